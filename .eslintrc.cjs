@@ -1,0 +1,75 @@
+// Each list runs from the top layer down. A folder may import only from the rows below its own.
+const LAYERS = [
+  ['cli', 'workload', 'level'],
+  ['shell'],
+  ['commands'],
+  ['transfer'],
+  ['session'],
+  ['library', 'text'],
+  ['engine'],
+];
+const ENGINE_LAYERS = [
+  ['care'],
+  ['tree'],
+  ['worker'],
+  ['read'],
+  ['compaction'],
+  ['manifest'],
+  ['memtable', 'wal', 'table', 'blob'],
+  ['cursor'],
+  ['fs'],
+  ['base'],
+];
+const TERMINAL_PACKAGES = ['yargs', 'chalk', 'pino', 'node:readline', 'node:tty'];
+
+function layerOverrides(root, layers, forbiddenFor) {
+  return layers.flatMap((row, depth) =>
+    row.map((folder) => {
+      const above = layers.slice(0, depth + 1).flat();
+      const others = above.filter((name) => name !== folder).join('|');
+      const patterns = [
+        { regex: `^(\\.\\./)+(${others || '$'})/`, message: 'Imports point down the layers only.' },
+        ...forbiddenFor(folder),
+      ];
+      return {
+        files: [`${root}/${folder}/**/*.ts`],
+        rules: { 'no-restricted-imports': ['error', { patterns }] },
+      };
+    }),
+  );
+}
+
+const forbiddenInEngine = (folder) => [
+  { regex: '^\\.\\./\\.\\./', message: 'The engine imports nothing from the layers above it.' },
+  { group: TERMINAL_PACKAGES, message: 'The engine knows no terminal.' },
+  ...(folder === 'fs' ? [] : [{ group: ['node:fs'], message: 'Use the FileSystem interface.' }]),
+];
+
+module.exports = {
+  root: true,
+  env: { node: true, es2024: true },
+  parserOptions: { ecmaVersion: 'latest', sourceType: 'module' },
+  extends: ['eslint:recommended'],
+  ignorePatterns: ['dist/', 'node_modules/'],
+  rules: { eqeqeq: 'error', 'prefer-const': 'error', 'no-control-regex': 'off' },
+  overrides: [
+    {
+      files: ['**/*.ts'],
+      parser: '@typescript-eslint/parser',
+      extends: ['plugin:@typescript-eslint/recommended'],
+    },
+    {
+      files: ['src/**/*.ts'],
+      rules: {
+        'no-console': 'error',
+        '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      },
+    },
+    {
+      files: ['src/engine/**/*.ts'],
+      rules: { 'no-restricted-properties': ['error', { object: 'process', property: 'exit' }] },
+    },
+    ...layerOverrides('src', LAYERS, () => []),
+    ...layerOverrides('src/engine', ENGINE_LAYERS, forbiddenInEngine),
+  ],
+};

@@ -1,0 +1,23 @@
+import { commandList } from '../commands/help.js';
+import { COMMANDS } from '../commands/table.js';
+import { columns, flagRows } from '../text/flags.js';
+import { MAIN_FLAGS, TUNING_FLAGS } from './program-flags.js';
+
+export function programHelp(): string[] {
+  return [
+    'CLI tool for interacting with LSM trees',
+    '',
+    'Usage: lsm [options] <path> <command> [arguments]   run one command',
+    '       lsm [options] <path>                         open the shell',
+    '',
+    ...commandList(COMMANDS),
+    '',
+    'Options:',
+    ...columns(flagRows(MAIN_FLAGS)),
+    '',
+    'Options stored with the tree:',
+    ...columns(flagRows(TUNING_FLAGS)),
+    '',
+    "'lsm <path> <command> --help' shows a command's options and an example.",
+  ];
+}

@@ -1,0 +1,79 @@
+import type { Session } from '../session/session.js';
+import type { Codec } from '../text/codec.js';
+import type { Flags, FlagValues } from '../text/flags.js';
+import type { Output } from './output.js';
+import type { Pacer } from './pacer.js';
+
+export const GROUPS = [
+  'Core',
+  'Batches',
+  'Maintenance',
+  'Import and export',
+  'Looking inside',
+  'Shell',
+] as const;
+
+/** What a command may ask of the shell that runs it. */
+export interface ShellControls {
+  showsTiming: boolean;
+  end(how: 'exit' | 'abort'): void;
+}
+
+export interface Context {
+  session: Session;
+  out: Output;
+  /** Absent in a one-shot. */
+  shell: ShellControls | undefined;
+  commands: readonly Command[];
+  /** How keys and values are typed and shown. */
+  codec(): Codec;
+  /** The encoding that was asked for by name, for commands that must not open the tree. */
+  askedCodec: Codec | undefined;
+  /** For long work. With a label, it shows a progress bar. */
+  pacer(label?: string): Pacer;
+  /** Sets the exit status of a command that has something to say besides its output. */
+  setStatus(status: number): void;
+}
+
+/** `'key'` must be given, and `'prefix?'` may be left out. */
+type Operands<Names extends string> = {
+  [Name in Names as Name extends `${string}?` ? never : Name]: string;
+} & {
+  [Name in Names as Name extends `${infer Bare}?` ? Bare : never]?: string;
+};
+
+interface Definition<Names extends string, F extends Flags> {
+  name: string;
+  aliases?: readonly string[];
+  /** Without a group, it is left out of help. */
+  group?: (typeof GROUPS)[number];
+  summary: string;
+  example: string;
+  operands?: readonly Names[];
+  /** What help calls the operands, if not by their names. */
+  usage?: string;
+  flags?: F;
+  /** `shell` commands make no sense as one-shots. */
+  access: 'read' | 'write' | 'shell';
+  /** Has something to undo if it is interrupted, so a one-shot must catch the signal. */
+  tidiesUp?: boolean;
+  run(context: Context, args: Operands<Names> & FlagValues<F>): void | Promise<void>;
+}
+
+export interface Command extends Omit<Definition<string, Flags>, 'run'> {
+  operands: readonly string[];
+  flags: Flags;
+  run(context: Context, args: Record<string, unknown>): void | Promise<void>;
+}
+
+/** One record feeds parsing, help and completion. */
+export function defineCommand<
+  const Names extends string = never,
+  F extends Flags = Record<never, never>,
+>(definition: Definition<Names, F>): Command {
+  return { operands: [], flags: {}, ...definition } as Command;
+}
+
+export function warnOfBatch({ session, out }: Context, name: string): void {
+  if (session.batch) out.warn(`Warning: ${name} ignores uncommitted batch operations`);
+}

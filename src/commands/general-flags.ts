@@ -1,0 +1,20 @@
+import { ENCODINGS } from '../text/codec.js';
+import { type FlagValues, toggle, valued } from '../text/flags.js';
+import { parseChoice } from '../text/units.js';
+
+/** The options that every command takes, on the command line and on a line of the shell. */
+export const GENERAL_FLAGS = {
+  json: toggle('One JSON object a line'),
+  encoding: {
+    ...valued(
+      'NAME',
+      `How keys and values are typed and shown: ${ENCODINGS.join(', ')}`,
+      parseChoice(ENCODINGS),
+    ),
+    choices: ENCODINGS,
+  },
+  quiet: toggle('Only the data asked for, and errors', 'q'),
+  help: toggle('Show help', 'h'),
+};
+
+export type GeneralOptions = FlagValues<typeof GENERAL_FLAGS>;

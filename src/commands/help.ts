@@ -1,0 +1,53 @@
+import { columns, flagRows, longName } from '../text/flags.js';
+import { type Command, GROUPS } from './command.js';
+
+export function usageOf({ name, operands, usage }: Command): string {
+  const shown = operands.map((operand) =>
+    operand.endsWith('?') ? `[${operand.slice(0, -1)}]` : `<${operand}>`,
+  );
+  return [name, ...(usage ? [usage] : shown)].join(' ');
+}
+
+export function commandList(commands: readonly Command[]): string[] {
+  const width = Math.max(...commands.map((command) => usageOf(command).length));
+  return [
+    'Available Commands:',
+    ...GROUPS.flatMap((group) => {
+      const rows = commands
+        .filter((command) => command.group === group)
+        .map((command): [string, string] => [
+          usageOf(command),
+          command.summary + aliasNote(command),
+        ]);
+      return ['', `${group}:`, ...columns(rows, width)];
+    }),
+  ];
+}
+
+export function commandHelp(command: Command): string[] {
+  const flags = flagRows(command.flags);
+  return [
+    command.summary + aliasNote(command),
+    '',
+    `Usage: ${usageOf(command)}${flags.length > 0 ? ' [options]' : ''}`,
+    ...(flags.length > 0 ? ['', 'Options:', ...columns(flags)] : []),
+    '',
+    `Example: ${command.example}`,
+  ];
+}
+
+export function helpFields(command: Command): object {
+  const { name, aliases = [], summary, example, flags } = command;
+  return {
+    name,
+    aliases,
+    usage: usageOf(command),
+    summary,
+    example,
+    options: Object.keys(flags).map(longName),
+  };
+}
+
+function aliasNote({ aliases }: Command): string {
+  return aliases ? ` (also: ${aliases.join(', ')})` : '';
+}

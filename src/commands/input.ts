@@ -1,0 +1,12 @@
+import { UsageError } from '../text/errors.js';
+import { Source } from '../text/source.js';
+import { expandHome } from '../text/units.js';
+import type { Context } from './command.js';
+
+/** A file that a command reads. */
+export function openInput({ shell }: Context, path: string): Source {
+  if (path === '-' && shell) {
+    throw new UsageError("standard input carries the shell's commands; name a file");
+  }
+  return new Source(expandHome(path));
+}

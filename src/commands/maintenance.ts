@@ -1,0 +1,124 @@
+import { Slice } from '../engine/base/slice.js';
+import { checkpoint as copyTree } from '../engine/care/checkpoint.js';
+import { type Loss, repair as rebuild } from '../engine/care/repair.js';
+import { verify as checkTree } from '../engine/care/verify.js';
+import { resolveSettings } from '../engine/tree/options.js';
+import type { Condition } from '../engine/tree/scheduler.js';
+import { type Codec, CODECS } from '../text/codec.js';
+import { escapeText } from '../text/escape.js';
+import { bytesField } from '../text/json.js';
+import { expandHome } from '../text/units.js';
+import { type Context, defineCommand, warnOfBatch } from './command.js';
+
+export const flush = defineCommand({
+  name: 'flush',
+  group: 'Maintenance',
+  summary: 'Write the memtable to a table',
+  example: 'flush',
+  access: 'write',
+  run({ session, out }) {
+    if (session.batch)
+      out.warn(`WARNING: Active batch (${session.batch.writes.count} operations) still pending`);
+    session.engine.flush();
+    out.ok('flushed');
+  },
+});
+
+export const compact = defineCommand({
+  name: 'compact',
+  group: 'Maintenance',
+  summary: 'Merge everything into one level, and give back space',
+  example: 'compact',
+  access: 'write',
+  tidiesUp: true,
+  async run(context) {
+    await awaitCompaction(
+      context,
+      context.session.engine.writer().startMajor(context.pacer().signal),
+    );
+    context.out.ok();
+  },
+});
+
+export const verify = defineCommand({
+  name: 'verify',
+  group: 'Maintenance',
+  summary: 'Check every file for damage',
+  example: 'verify',
+  access: 'read',
+  async run({ session, out, pacer, setStatus }) {
+    session.prepareFiles();
+    const { fs } = resolveSettings(session.options.engine);
+    const { problems, files, entries } = await pacer('verifying').run(checkTree(fs, session.path));
+    if (problems.length === 0)
+      return out.ok(`${files} files, ${entries} entries, no damage`, { files, entries });
+    out.data(
+      problems.map(({ message }) => escapeText(message)),
+      { ok: false, files, entries, problems },
+    );
+    out.error(`Error: the tree is damaged; "lsm ${session.path} repair <dest>" saves the rest`);
+    setStatus(1);
+  },
+});
+
+export const repair = defineCommand({
+  name: 'repair',
+  group: 'Maintenance',
+  summary: 'Build a new tree from all that is still readable',
+  example: 'repair ./rescued',
+  operands: ['dest'],
+  access: 'read',
+  tidiesUp: true,
+  async run({ session, out, pacer, askedCodec: codec = CODECS.utf8 }, { dest }) {
+    session.prepareFiles();
+    const task = rebuild(session.path, expandHome(dest), session.options.engine);
+    const { keys, losses } = await pacer('repairing').run(task);
+    if (out.isJson)
+      return out.data('', {
+        ok: true,
+        keys,
+        losses: losses.map((loss) => lossFields(codec, loss)),
+      });
+    if (losses.length > 0) out.sink.line('These keys may be lost, or show older data:');
+    for (const loss of losses)
+      out.sink.line(`  ${showLoss(codec, loss)}: ${escapeText(loss.message)}`);
+    out.ok(`${keys} keys in ${escapeText(dest)}${losses.length === 0 ? ', nothing lost' : ''}`);
+  },
+});
+
+export const checkpoint = defineCommand({
+  name: 'checkpoint',
+  group: 'Maintenance',
+  summary: 'Make a consistent copy, also beside a live writer',
+  example: 'checkpoint ./backup',
+  operands: ['dest'],
+  access: 'read',
+  tidiesUp: true,
+  async run(context, { dest }) {
+    warnOfBatch(context, 'checkpoint');
+    await context.pacer('copying').run(copyTree(context.session.engine, expandHome(dest)));
+    context.out.ok(`checkpoint in ${escapeText(dest)}`);
+  },
+});
+
+export function awaitCompaction({ session, pacer }: Context, isOver: Condition): Promise<void> {
+  const { scheduler } = session.engine.writer();
+  const lane = scheduler.compactionLane;
+  const share = (): number =>
+    lane.runner.progress() / (lane.running?.job?.inputEntries ?? Infinity);
+  return pacer('compacting').watch(scheduler.waitAsync(isOver), share);
+}
+
+function showLoss(codec: Codec, { first, last }: Loss): string {
+  const [from, to] = [first, last].map((key) => key && codec.show(Slice.of(key)));
+  if (from === to) return from ?? 'any key';
+  return `${from ?? '(start)'} .. ${to ?? '(end)'}`;
+}
+
+function lossFields(codec: Codec, { first, last, ...problem }: Loss): object {
+  return {
+    ...(first ? bytesField('first', Slice.of(first), codec) : { first: null }),
+    ...(last ? bytesField('last', Slice.of(last), codec) : { last: null }),
+    ...problem,
+  };
+}

@@ -1,0 +1,156 @@
+// Words to an invocation. yargs reads the options, but it alters data ("-" becomes "", a last
+// "help" prints help), so every key and value is swapped for a stand-in while it looks.
+
+import { UsageError } from '../text/errors.js';
+import { cutText } from '../text/escape.js';
+import {
+  declareFlags,
+  type Flag,
+  type Flags,
+  longName,
+  newYargs,
+  readFlags,
+} from '../text/flags.js';
+import type { Command } from './command.js';
+import { bindOperands, findCommand, type Invocation } from './invocation.js';
+
+const STAND_IN = '\0';
+const MAX_REMEMBERED_SHAPES = 256;
+
+export interface Parsed {
+  /** The words before the command's name: the path, on the command line. */
+  leading: string[];
+  /** Absent if no command is named. */
+  command: Command | undefined;
+  operands: string[];
+  flags: Record<string, unknown>;
+}
+
+/** A word that starts with a dash is an option, unless it is a number or dashes alone. */
+export function looksLikeOption(word: string): boolean {
+  return word.charCodeAt(0) === 0x2d && !/^(-|-{3,}|-(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)$/i.test(word);
+}
+
+export class Parser {
+  /** What yargs made of a line, by its shape. A parse takes a millisecond; scripts repeat shapes. */
+  private readonly shapes = new Map<string, Record<string, unknown>>();
+
+  constructor(
+    private readonly commands: readonly Command[],
+    private readonly generalFlags: Flags,
+    /** How many words come before the command's name. */
+    private readonly leadingCount: number,
+  ) {}
+
+  /** Without options it binds at once, and yargs is not even loaded. */
+  parse(words: string[]): Parsed | Promise<Parsed> {
+    return words.some(looksLikeOption) ? this.parseWithYargs(words) : this.divide(words, {});
+  }
+
+  async parseWithYargs(words: string[]): Promise<Parsed> {
+    const { shape, data, command } = this.disguise(words);
+    const restore = (text: string): string =>
+      text.startsWith(STAND_IN) ? data[Number(text.slice(1))] : text;
+    const found = await this.consultYargs(shape, command);
+    const flags = readFlags({ ...this.generalFlags, ...command?.flags }, found, restore);
+    const positionals = (found._ as string[]).map(restore);
+    if (command) positionals.splice(this.leadingCount, 0, ...positionals.splice(0, 1));
+    return this.divide(positionals, flags);
+  }
+
+  private divide(positionals: string[], flags: Record<string, unknown>): Parsed {
+    const { leadingCount } = this;
+    const name = positionals.at(leadingCount);
+    return {
+      leading: positionals.slice(0, leadingCount),
+      command: name === undefined ? undefined : findCommand(this.commands, name),
+      operands: positionals.slice(leadingCount + 1),
+      flags,
+    };
+  }
+
+  /** The line as yargs is to see it: the command first, then options and stand-ins. */
+  private disguise(words: string[]): { shape: string[]; data: string[]; command?: Command } {
+    const shape: string[] = [];
+    const data: string[] = [];
+    const standIn = (word: string): string => STAND_IN + (data.push(word) - 1);
+    let command: Command | undefined;
+    let positionals = 0;
+    let areOptionsOver = false;
+    for (let i = 0; i < words.length; i++) {
+      const word = words[i];
+      if (areOptionsOver || !looksLikeOption(word)) {
+        if (positionals++ === this.leadingCount) command = findCommand(this.commands, word);
+        else shape.push(standIn(word));
+      } else if (word === '--') {
+        areOptionsOver = true;
+      } else {
+        const { option, flag, attached } = recognise(word, {
+          ...this.generalFlags,
+          ...command?.flags,
+        });
+        const value = flag.placeholder ? (attached ?? words[++i]) : undefined;
+        if (
+          flag.placeholder &&
+          (value === undefined || (attached === undefined && looksLikeOption(value)))
+        ) {
+          throw new UsageError(
+            `a value is required for '${option} <${flag.placeholder}>'; one that starts with a dash goes after '='`,
+          );
+        }
+        shape.push(option, ...(value === undefined ? [] : [standIn(value)]));
+      }
+    }
+    return { shape: command ? [command.name, ...shape] : shape, data, command };
+  }
+
+  private async consultYargs(
+    shape: string[],
+    command: Command | undefined,
+  ): Promise<Record<string, unknown>> {
+    const id = shape.join(' ');
+    let found = this.shapes.get(id);
+    if (!found) {
+      const tree = declareFlags(await newYargs(), this.generalFlags);
+      if (command)
+        tree.command(command.name, command.summary, (branch) =>
+          declareFlags(branch, command.flags),
+        );
+      found = tree.parseSync(shape);
+      if (this.shapes.size < MAX_REMEMBERED_SHAPES) this.shapes.set(id, found);
+    }
+    return found;
+  }
+}
+
+/** Binds a parsed command to its operands; with `--help`, to the help command instead. */
+export function toInvocation(
+  commands: readonly Command[],
+  { command, operands, flags }: Parsed,
+): Invocation {
+  if (command && !flags.help) return bindOperands(command, operands, 0, flags);
+  if (!flags.help) throw new UsageError('a command is required');
+  return bindOperands(findCommand(commands, 'help'), command ? [command.name] : [], 0, flags);
+}
+
+/** Splits `--name=value` and `-abVALUE`, and finds the last flag in it. */
+function recognise(word: string, flags: Flags): { option: string; flag: Flag; attached?: string } {
+  const known = Object.entries(flags);
+  if (word.startsWith('--')) {
+    const [, option, attached] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
+    const flag = known.find(([name]) => longName(name) === option)?.[1];
+    if (flag && (flag.placeholder || attached === undefined)) return { option, flag, attached };
+  } else {
+    for (let end = 2; end <= word.length; end++) {
+      const flag = known.find(([, { short }]) => short === word[end - 1])?.[1];
+      if (!flag) break;
+      if (end === word.length) return { option: word, flag };
+      if (flag.placeholder)
+        return { option: word.slice(0, end), flag, attached: word.slice(end).replace(/^=/, '') };
+    }
+  }
+  const shown = cutText(word, 50).head;
+  throw new UsageError(
+    `unexpected argument '${shown}'; a key or value that starts with a dash goes after '--'`,
+  );
+}

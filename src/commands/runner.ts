@@ -1,0 +1,92 @@
+import { hasCode, LsmError, messageOf } from '../engine/base/errors.js';
+import { BatchStateError, OpenError, type Session } from '../session/session.js';
+import { type Codec, CODECS } from '../text/codec.js';
+import { DataError, UsageError } from '../text/errors.js';
+import type { Context, ShellControls } from './command.js';
+import type { GeneralOptions } from './general-flags.js';
+import type { Invocation } from './invocation.js';
+import type { Output } from './output.js';
+import { Pacer } from './pacer.js';
+import { COMMANDS } from './table.js';
+
+/** Runs invocations against one session, and puts their failures into words. */
+export class Runner {
+  /** What the latest command asked the exit status to be. */
+  status = 0;
+  /** Aborted to stop the running command. */
+  signal: AbortSignal | undefined = undefined;
+  readonly context: Context;
+  private readonly pacers: Pacer[] = [];
+
+  constructor(
+    readonly session: Session,
+    readonly out: Output,
+    private readonly defaults: GeneralOptions,
+    private readonly isVerbose: boolean,
+  ) {
+    this.context = {
+      session,
+      out,
+      shell: undefined,
+      commands: COMMANDS,
+      askedCodec: undefined,
+      codec: (): Codec => this.context.askedCodec ?? CODECS[session.storedEncoding() ?? 'utf8'],
+      pacer: (label) => this.pacers[this.pacers.push(new Pacer(out, this.signal, label)) - 1],
+      setStatus: (status) => (this.status = status),
+    };
+    this.adopt({});
+  }
+
+  attach(shell: ShellControls): void {
+    this.context.shell = shell;
+  }
+
+  /** Returns a promise only for a command that needs one. Options last for this command alone. */
+  run({ command, args }: Invocation): void | Promise<void> {
+    this.status = 0;
+    this.adopt(args);
+    let running: void | Promise<void> = undefined;
+    try {
+      running = command.run(this.context, args);
+      return running && running.finally(() => this.tidy());
+    } finally {
+      if (!running) this.tidy();
+    }
+  }
+
+  /** What to tell the user. A stack trace comes only with -v. */
+  describe(error: unknown): string {
+    if (error instanceof UsageError) return `error: ${error.message}`;
+    const cause = error instanceof OpenError ? error.cause : error;
+    const message = messageOf(cause).replace('<db>', () => this.session.path);
+    if (error instanceof OpenError) {
+      const note = this.isVerbose
+        ? ''
+        : '. Note: Use -v (one or multiple times) for more information';
+      return `Error opening tree: ${hasCode(cause, 'LSM_WRONG_KIND') ? this.wrongKind() : message}${note}`;
+    }
+    const isExpected = [LsmError, DataError, BatchStateError].some((kind) => error instanceof kind);
+    return `Error: ${this.isVerbose && !isExpected && error instanceof Error ? error.stack : message}`;
+  }
+
+  private wrongKind(): string {
+    const advice =
+      this.session.options.engine.kind === 'blob'
+        ? 'a plain tree; drop -b (--blob-tree)'
+        : 'a blob tree; add -b (--blob-tree)';
+    return `LsmTreeError: Unrecoverable: ${this.session.path} is ${advice} to open it. Nothing is damaged`;
+  }
+
+  private adopt({ json, quiet, encoding = this.defaults.encoding }: GeneralOptions): void {
+    this.out.isJson = json ?? this.defaults.json ?? false;
+    this.out.isQuiet = quiet ?? this.defaults.quiet ?? false;
+    this.context.askedCodec = encoding && CODECS[encoding];
+  }
+
+  private tidy(): void {
+    while (this.pacers.length > 0) this.pacers.pop()?.end();
+    this.adopt(NO_OPTIONS);
+  }
+}
+
+const NO_OPTIONS: GeneralOptions = {};

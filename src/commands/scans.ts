@@ -1,0 +1,123 @@
+import { intersect, type KeyRange, prefixRange, successor } from '../engine/base/key-range.js';
+import { scanEach, stretchesOf } from '../engine/tree/bulk-reads.js';
+import { type FlagValues, toggle, valued } from '../text/flags.js';
+import { parseCount } from '../text/units.js';
+import { type Context, defineCommand, warnOfBatch } from './command.js';
+import { listInDetail } from './long-listing.js';
+
+const SCAN_FLAGS = {
+  limit: valued('N', 'At most N entries', parseCount, 'n'),
+  reverse: toggle('In descending order', 'r'),
+  keys: toggle('Keys alone', 'k'),
+  after: valued('KEY', 'Resume past KEY, in the direction of travel', String),
+};
+export type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
+
+export const scan = defineCommand({
+  name: 'scan',
+  aliases: ['list', 'ls'],
+  group: 'Core',
+  summary: 'List all keys and values, or those with a prefix',
+  example: 'scan user: --limit 20',
+  operands: ['prefix?'],
+  flags: { long: toggle('Every version in memory, with seqnos and types', 'l'), ...SCAN_FLAGS },
+  access: 'read',
+  async run(context, { prefix, long, ...flags }) {
+    const range = resume(context, withPrefix(context, prefix), flags);
+    warnOfBatch(context, 'scan');
+    if (long) return listInDetail(context, range, flags);
+    const count = await list(context, range, flags);
+    context.out.heading(`${context.out.style.good('OK')} (${count} items)`);
+  },
+});
+
+export const ll = defineCommand({
+  name: 'll',
+  summary: 'As scan --long',
+  example: 'll user:',
+  operands: ['prefix?'],
+  flags: SCAN_FLAGS,
+  access: 'read',
+  run: (context, args) => scan.run(context, { ...args, long: true }),
+});
+
+export const range = defineCommand({
+  name: 'range',
+  group: 'Core',
+  summary: 'List keys from start up to, not including, end',
+  example: 'range a m --reverse',
+  operands: ['start', 'end'],
+  flags: SCAN_FLAGS,
+  access: 'read',
+  async run(context, { start, end, ...flags }) {
+    const bounds = resume(
+      context,
+      { start: toBytes(context, start), end: toBytes(context, end) },
+      flags,
+    );
+    warnOfBatch(context, 'range');
+    context.out.heading(`(${await list(context, bounds, flags)} items)`);
+  },
+});
+
+export const count = defineCommand({
+  name: 'count',
+  group: 'Core',
+  summary: 'Count all keys, or those with a prefix',
+  example: 'count user:',
+  operands: ['prefix?'],
+  access: 'read',
+  async run(context, { prefix }) {
+    const bounds = withPrefix(context, prefix);
+    warnOfBatch(context, 'count');
+    const pacer = context.pacer('counting');
+    const total = await pacer.walk(context.session.engine.scan(bounds), Infinity, () => {});
+    context.out.data(`${total}`, { count: total });
+  },
+});
+
+export function withPrefix(context: Context, prefix: string | undefined): KeyRange {
+  return prefix ? prefixRange(toBytes(context, prefix)) : {};
+}
+
+function toBytes(context: Context, word: string): Buffer {
+  return Buffer.from(context.codec().parse(word));
+}
+
+function resume(context: Context, range: KeyRange, { after, reverse }: ScanFlags): KeyRange {
+  if (after === undefined) return range;
+  const key = toBytes(context, after);
+  return intersect(range, reverse ? { end: key } : { start: successor(key) });
+}
+
+function list(
+  context: Context,
+  range: KeyRange,
+  { limit = Infinity, reverse, keys }: ScanFlags,
+): Promise<number> {
+  const { session, out } = context;
+  const codec = context.codec();
+  const isWhole = limit === Infinity && !reverse && !keys && !out.isJson;
+  if (isWhole && session.engine.readPool) return listWithThreads(context, range);
+  return context.pacer().walk(session.engine.scan(range, reverse), limit, (scanner) => {
+    const { entry } = scanner;
+    out.entry(codec, entry.key, keys ? undefined : scanner.value(), entry.expiresAtMs());
+  });
+}
+
+async function listWithThreads(
+  { session, out, codec: codecInForce, pacer }: Context,
+  range: KeyRange,
+): Promise<number> {
+  const codec = codecInForce();
+  const pace = pacer();
+  let count = 0;
+  for (const pieces of stretchesOf(session.engine, range)) {
+    scanEach(session.engine, pieces, (_, key, value) => {
+      out.entry(codec, key, value, undefined);
+      count++;
+    });
+    await pace.pause();
+  }
+  return count;
+}

@@ -1,0 +1,121 @@
+import { invalidArgument } from './errors.js';
+import { MIB } from './limits.js';
+import { copyBytes, type Memory, type Slice, viewOf } from './slice.js';
+
+/** Bytes, or a string that stands for its UTF-8. */
+export type Data = string | Uint8Array;
+
+/** A buffer that has grown past this is let go when it is next cleared. */
+const KEPT_BYTES = 4 * MIB;
+const SHORT_TEXT_LENGTH = 32;
+
+/** UTF-8 cannot hold a lone surrogate: two different strings would become the same bytes. */
+export function checkUnicode(text: string): string {
+  if (text.isWellFormed()) return text;
+  throw invalidArgument('a string is not valid Unicode (it has a lone surrogate); pass bytes');
+}
+
+/** A growable, reusable run of bytes. */
+export class ByteBuffer implements Memory {
+  bytes: Buffer;
+  view: DataView;
+  length = 0;
+
+  constructor(capacityBytes = 256) {
+    this.bytes = Buffer.allocUnsafe(capacityBytes);
+    this.view = viewOf(this.bytes);
+  }
+
+  /** Makes room for `extraBytes` past `length`. `bytes` and `view` may be new afterwards. */
+  reserve(extraBytes: number): void {
+    if (this.length + extraBytes > this.bytes.length) {
+      this.resize(Math.max(this.length + extraBytes, Math.min(this.bytes.length * 2, 2 ** 31 - 1)));
+    }
+  }
+
+  clear(): void {
+    this.length = 0;
+    if (this.bytes.length > KEPT_BYTES) this.resize(256);
+  }
+
+  /** Forgets the content and makes it `length` bytes long, for the caller to fill. */
+  reset(length: number): void {
+    this.clear();
+    this.reserve(length);
+    this.length = length;
+  }
+
+  appendByte(byte: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = byte;
+  }
+
+  appendUint32(value: number): void {
+    this.reserve(4);
+    this.view.setUint32(this.length, value, true);
+    this.length += 4;
+  }
+
+  appendUint48(value: number): void {
+    this.reserve(6);
+    this.length = this.bytes.writeUIntLE(value, this.length, 6);
+  }
+
+  appendRange(from: Memory, start: number, length: number): void {
+    this.reserve(length);
+    copyBytes(from, start, this, this.length, length);
+    this.length += length;
+  }
+
+  appendSlice(slice: Slice): void {
+    this.appendRange(slice, slice.start, slice.length);
+  }
+
+  /** Appends any kind of data, and returns its length in bytes. */
+  append(data: Data | Slice): number {
+    if (typeof data === 'string') return this.appendText(data);
+    if (data instanceof Uint8Array) {
+      this.reserve(data.length);
+      this.bytes.set(data, this.length);
+      this.length += data.length;
+    } else {
+      this.appendSlice(data);
+    }
+    return data.length;
+  }
+
+  /** Appends UTF-8, and returns its length. */
+  appendText(text: string): number {
+    const { length } = text;
+    this.reserve(length < MIB ? length * 3 : Buffer.byteLength(text));
+    const { bytes, length: start } = this;
+    if (length <= SHORT_TEXT_LENGTH) {
+      let seen = 0;
+      for (let i = 0; i < length; i++) {
+        const unit = text.charCodeAt(i);
+        seen |= unit;
+        bytes[start + i] = unit;
+      }
+      if (seen < 0x80) {
+        this.length += length;
+        return length;
+      }
+    }
+    const written = bytes.write(text, start);
+    if (written !== length) checkUnicode(text);
+    this.length += written;
+    return written;
+  }
+
+  /** The content, shared. */
+  subarray(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+
+  private resize(capacityBytes: number): void {
+    const bytes = Buffer.allocUnsafe(capacityBytes);
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.view = viewOf(bytes);
+  }
+}

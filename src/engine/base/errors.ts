@@ -1,0 +1,103 @@
+/** What went wrong. Codes are stable; messages are for people and may change. */
+export type LsmErrorCode =
+  | 'LSM_INVALID_ARGUMENT'
+  | 'LSM_LIMIT'
+  | 'LSM_CLOSED'
+  | 'LSM_READ_ONLY'
+  | 'LSM_BUSY'
+  | 'LSM_LOCKED'
+  | 'LSM_NOT_FOUND'
+  | 'LSM_EXISTS'
+  | 'LSM_NOT_A_TREE'
+  | 'LSM_WRONG_KIND'
+  | 'LSM_UNSUPPORTED'
+  | 'LSM_DAMAGED'
+  | 'LSM_IO'
+  | 'LSM_CANCELLED';
+
+interface ErrorDetails {
+  file?: string;
+  offset?: number;
+  systemCode?: string;
+  cause?: unknown;
+}
+
+/**
+ * The one class of error that the store throws.
+ *
+ * @example
+ * try { LsmTree.open('./db'); } catch (error) {
+ *   if (error instanceof LsmError && error.code === 'LSM_LOCKED') retryLater();
+ * }
+ */
+export class LsmError extends Error {
+  override readonly name = 'LsmError';
+  readonly code: LsmErrorCode;
+  /** The file concerned, for `LSM_DAMAGED` and `LSM_IO`. */
+  readonly file?: string;
+  /** Where in `file` the damage lies. */
+  readonly offset?: number;
+  /** The operating system's code behind an `LSM_IO`, such as `ENOSPC`. */
+  readonly systemCode?: string;
+
+  constructor(code: LsmErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, details.cause === undefined ? undefined : { cause: details.cause });
+    this.code = code;
+    if (details.file !== undefined) this.file = details.file;
+    if (details.offset !== undefined) this.offset = details.offset;
+    if (details.systemCode !== undefined) this.systemCode = details.systemCode;
+  }
+}
+
+/** Thrown by decoders, which see bytes but no file. `locate` makes an LsmError of it. */
+export class Malformed extends Error {}
+
+/** Ends every message about damage. The command line fills in the tree's path. */
+export const REPAIR_HINT = '; "lsm <db> repair <dest>" saves the rest';
+
+export function damaged(file: string, offset: number, reason: string): LsmError {
+  const message = `${file} is damaged at offset ${offset} (${reason})${REPAIR_HINT}`;
+  return new LsmError('LSM_DAMAGED', message, { file, offset });
+}
+
+export function missing(file: string): LsmError {
+  return new LsmError('LSM_DAMAGED', `${file} is missing${REPAIR_HINT}`, { file });
+}
+
+/** Gives a decoder's complaint its file and offset. Other errors pass through. */
+export function locate(error: unknown, file: string, offset: number): unknown {
+  return error instanceof Malformed ? damaged(file, offset, error.message) : error;
+}
+
+export function invalidArgument(message: string): LsmError {
+  return new LsmError('LSM_INVALID_ARGUMENT', message);
+}
+
+export function closed(what: string): LsmError {
+  return new LsmError('LSM_CLOSED', `the ${what} is closed`);
+}
+
+export function cancelled(): LsmError {
+  return new LsmError('LSM_CANCELLED', 'interrupted');
+}
+
+/** Wraps a failed system call: "cannot write x: no space left on device (ENOSPC)". */
+export function ioError(cause: unknown, action: string, file: string): LsmError {
+  if (cause instanceof LsmError) return cause;
+  const systemCode = (cause as NodeJS.ErrnoException).code;
+  const reason = /^E[A-Z]+: ([^,]+)/.exec(messageOf(cause))?.[1] ?? messageOf(cause);
+  const message = `cannot ${action} ${file}: ${reason}${systemCode ? ` (${systemCode})` : ''}`;
+  return new LsmError('LSM_IO', message, { file, systemCode, cause });
+}
+
+export function hasCode(error: unknown, code: LsmErrorCode): error is LsmError {
+  return error instanceof LsmError && error.code === code;
+}
+
+export function hasSystemCode(error: unknown, ...codes: string[]): boolean {
+  return error instanceof LsmError && codes.includes(error.systemCode ?? '');
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,71 @@
+import { compareToKeyText, firstIndex, type KeyText } from './key-range.js';
+import type { Slice } from './slice.js';
+
+/** Deletes every version older than `seqno` of the keys with start ≤ key < end. */
+export interface RangeTombstone {
+  readonly start: KeyText;
+  readonly end: KeyText;
+  readonly seqno: number;
+}
+
+/** The `end` of a tombstone without one. It is no byte, so it sorts after every key. */
+export const PAST_ALL_KEYS: KeyText = '\u0100';
+
+/** An immutable set of range tombstones, cut into sorted spans that do not overlap. */
+export class RangeTombstones {
+  static readonly NONE = new RangeTombstones([]);
+
+  constructor(readonly spans: readonly RangeTombstone[]) {}
+
+  /** From tombstones that may overlap, oldest first. */
+  static from(tombstones: readonly RangeTombstone[]): RangeTombstones {
+    if (tombstones.length <= 1) {
+      return new RangeTombstones(tombstones.filter(({ start, end }) => start < end));
+    }
+    const half = tombstones.length >> 1;
+    const newer = RangeTombstones.from(tombstones.slice(half));
+    return RangeTombstones.from(tombstones.slice(0, half)).overlay(newer);
+  }
+
+  get isEmpty(): boolean {
+    return this.spans.length === 0;
+  }
+
+  /** The span that holds `key`. */
+  covering(key: Slice): RangeTombstone | undefined {
+    const { spans } = this;
+    if (spans.length === 0) return undefined;
+    const index = firstIndex(0, spans.length, (i) => compareToKeyText(key, spans[i].end) < 0);
+    const span = spans.at(index);
+    return span && compareToKeyText(key, span.start) >= 0 ? span : undefined;
+  }
+
+  /** The spans that hold any key from `smallest` to `largest`, both included. */
+  overlapping(smallest: KeyText, largest: KeyText): RangeTombstone[] {
+    const { spans } = this;
+    const first = firstIndex(0, spans.length, (i) => spans[i].end > smallest);
+    const end = firstIndex(first, spans.length, (i) => spans[i].start > largest);
+    return spans.slice(first, end);
+  }
+
+  /** This set with `newer` laid over it: where both have a span, the newer one counts. */
+  overlay(newer: RangeTombstones): RangeTombstones {
+    if (newer.isEmpty) return this;
+    const older = [...this.spans];
+    const merged: RangeTombstone[] = [];
+    let next = 0;
+    for (const span of newer.spans) {
+      const touched = firstIndex(next, older.length, (i) => older[i].end > span.start);
+      while (next < touched) merged.push(older[next++]);
+      if (next < older.length && older[next].start < span.start) {
+        merged.push({ ...older[next], end: span.start });
+      }
+      merged.push(span);
+      while (next < older.length && older[next].end <= span.end) next++;
+      if (next < older.length && older[next].start < span.end) {
+        older[next] = { ...older[next], start: span.end };
+      }
+    }
+    return new RangeTombstones(merged.concat(older.slice(next)));
+  }
+}

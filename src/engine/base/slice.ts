@@ -1,0 +1,138 @@
+const NO_BYTES = Buffer.alloc(0);
+const NO_VIEW = viewOf(NO_BYTES);
+
+/** Below this, a loop beats the fixed cost of a native copy. */
+const NATIVE_COPY_BYTES = 192;
+
+/** A buffer with a DataView over the same bytes, to work on them four at a time. */
+export interface Memory {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** A movable window on someone else's bytes. Cursors re-aim one instead of allocating. */
+export class Slice implements Memory {
+  bytes: Buffer = NO_BYTES;
+  view: DataView = NO_VIEW;
+  start = 0;
+  length = 0;
+
+  /** A slice over `data` itself, or over a string's UTF-8. */
+  static of(data: Uint8Array | string): Slice {
+    const slice = new Slice();
+    slice.bytes =
+      typeof data === 'string'
+        ? Buffer.from(data)
+        : Buffer.from(data.buffer, data.byteOffset, data.byteLength);
+    slice.view = viewOf(slice.bytes);
+    slice.length = slice.bytes.length;
+    return slice;
+  }
+
+  aim(memory: Memory, start: number, length: number): this {
+    if (this.view !== memory.view) {
+      this.bytes = memory.bytes;
+      this.view = memory.view;
+    }
+    this.start = start;
+    this.length = length;
+    return this;
+  }
+
+  compare(other: Slice): number {
+    return compareBytes(this.view, this.start, this.length, other.view, other.start, other.length);
+  }
+
+  /** The bytes read as UTF-8. */
+  text(): string {
+    return this.bytes.toString(undefined, this.start, this.start + this.length);
+  }
+
+  /** The same bytes, shared. */
+  subarray(): Buffer {
+    return this.bytes.subarray(this.start, this.start + this.length);
+  }
+
+  /** The same bytes, in a buffer that the caller owns. */
+  copy(): Buffer {
+    const { bytes, start, length } = this;
+    const copy = Buffer.allocUnsafe(length);
+    if (length > 32) bytes.copy(copy, 0, start, start + length);
+    else for (let i = 0; i < length; i++) copy[i] = bytes[start + i];
+    return copy;
+  }
+}
+
+/** Negative, zero or positive as `a` sorts before, with or after `b`. */
+export function compareBytes(
+  a: DataView,
+  aStart: number,
+  aLength: number,
+  b: DataView,
+  bStart: number,
+  bLength: number,
+): number {
+  const length = aLength < bLength ? aLength : bLength;
+  let i = 0;
+  for (; i + 4 <= length; i += 4) {
+    const x = a.getUint32(aStart + i);
+    const y = b.getUint32(bStart + i);
+    if (x !== y) return x < y ? -1 : 1;
+  }
+  for (; i < length; i++) {
+    const difference = a.getUint8(aStart + i) - b.getUint8(bStart + i);
+    if (difference !== 0) return difference;
+  }
+  return aLength - bLength;
+}
+
+/** How many of the first `limit` bytes agree. */
+export function sharedLength(
+  a: DataView,
+  aStart: number,
+  b: DataView,
+  bStart: number,
+  limit: number,
+): number {
+  let i = 0;
+  for (; i + 4 <= limit; i += 4) {
+    const difference = a.getInt32(aStart + i) ^ b.getInt32(bStart + i);
+    if (difference !== 0) return i + (Math.clz32(difference) >> 3);
+  }
+  while (i < limit && a.getUint8(aStart + i) === b.getUint8(bStart + i)) i++;
+  return i;
+}
+
+/** Copies front to back. Within one buffer, the target must lie four or more bytes later. */
+export function copyWords(
+  from: DataView,
+  start: number,
+  to: DataView,
+  at: number,
+  length: number,
+): void {
+  if (length < 4) {
+    for (let i = 0; i < length; i++) to.setUint8(at + i, from.getUint8(start + i));
+    return;
+  }
+  const last = length - 4;
+  for (let i = 0; i < last; i += 4) to.setInt32(at + i, from.getInt32(start + i, true), true);
+  to.setInt32(at + last, from.getInt32(start + last, true), true);
+}
+
+/** Copies between regions that do not overlap. */
+export function copyBytes(
+  from: Memory,
+  start: number,
+  to: Memory,
+  at: number,
+  length: number,
+): void {
+  if (length < NATIVE_COPY_BYTES) copyWords(from.view, start, to.view, at, length);
+  // fill() is a plain memcpy. set() and copy() go byte by byte on unaligned shared memory.
+  else to.bytes.fill(from.bytes.subarray(start, start + length), at, at + length);
+}

@@ -1,0 +1,54 @@
+import { resolve } from 'node:path';
+import { flushJob } from '../compaction/job.js';
+import { runJob } from '../compaction/run-job.js';
+import { Layout } from '../fs/file-names.js';
+import { linkOrCopy } from '../fs/file-writer.js';
+import { emptyFolder, makeDestination } from '../fs/folders.js';
+import { createPinFile } from '../fs/reader-pins.js';
+import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
+import { writeManifest } from '../manifest/manifest-file.js';
+import type { Engine } from '../tree/engine.js';
+import { liveFiles } from '../tree/survey.js';
+import type { Task } from './task.js';
+
+/** Copies a tree as it is now into one folder. The manifest comes last: until then it is no tree. */
+export function* checkpoint(engine: Engine, destination: string): Task<void> {
+  const { fs } = engine.state.settings;
+  const folder = resolve(destination);
+  const snapshot = engine.snapshot();
+  let isPartial = false;
+  try {
+    makeDestination(fs, folder);
+    isPartial = true;
+    const { manifest: source, memtables } = snapshot.view();
+    const tuning = { ...source.tuning, levelDirs: [] };
+    const { treeId } = newManifest(tuning);
+    const layout = new Layout(folder, treeId);
+    const levels = source.levels.map((run) =>
+      run.map((table) => ({ ...table, folder: undefined })),
+    );
+    let manifest: Manifest = { ...source, treeId, tuning, levels };
+
+    let { nextFileId } = source;
+    const context = { fs, layout, newFileId: () => nextFileId++, checkIn() {} };
+    for (const memtable of memtables.toReversed()) {
+      const { tables, blobs } = runJob(flushJob(memtable, tuning, snapshot.frozenMs()), context);
+      const { endSeqno } = memtable;
+      const edit = { added: tables, blobs, endSeqno, rangeTombstones: memtable.rangeTombstones() };
+      manifest = applyEdit(manifest, edit, nextFileId);
+    }
+
+    const files = liveFiles(engine.state.layout, source);
+    for (const [i, { kind, id, path }] of files.entries()) {
+      yield i / files.length;
+      linkOrCopy(fs, path, layout.path(kind, id));
+    }
+    createPinFile(fs, folder);
+    fs.syncFolder(folder);
+    writeManifest(fs, folder, manifest);
+    isPartial = false;
+  } finally {
+    snapshot.close();
+    if (isPartial) emptyFolder(fs, folder);
+  }
+}

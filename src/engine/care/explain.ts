@@ -1,0 +1,91 @@
+import { basename } from 'node:path';
+import type { Entry, EntryType } from '../base/entry.js';
+import { hashKey } from '../base/hash.js';
+import { compareToKeyText } from '../base/key-range.js';
+import type { RangeTombstone } from '../base/range-tombstones.js';
+import type { Slice } from '../base/slice.js';
+import { pointerOf } from '../blob/blob-pointer.js';
+import { fileName } from '../fs/file-names.js';
+import { Memtable } from '../memtable/memtable.js';
+import { MemtableCursor } from '../memtable/memtable-cursor.js';
+import type { View } from '../read/view.js';
+import { findTable, type Probe, type Table } from '../table/table.js';
+import type { Engine } from '../tree/engine.js';
+
+export interface ReadStep {
+  place: string;
+  settledBy: Probe | 'memory';
+  isFound: boolean;
+}
+
+export interface StoredVersion {
+  seqno: number;
+  type: EntryType | 'RangeTombstone';
+  place: string;
+  value?: Buffer;
+  blobFile?: string;
+  expiresAtMs?: number;
+  span?: RangeTombstone;
+}
+
+export interface Explanation {
+  steps: ReadStep[];
+  /** Newest first. The first one decides. */
+  versions: StoredVersion[];
+  verdict: 'found' | 'deleted' | 'range deleted' | 'expired' | 'absent';
+}
+
+/** Traces a real get, and then gathers every stored version of the key. */
+export function explain(engine: Engine, key: Slice): Explanation {
+  const view = engine.view();
+  const steps: ReadStep[] = [];
+  const live = view.get(key, engine.endSeqno(), undefined, (place, entry) => {
+    const settledBy = place instanceof Memtable ? 'memory' : place.lastProbe;
+    steps.push({ place: nameOf(view, place), settledBy, isFound: entry !== undefined });
+  });
+  const versions = [...versionsOf(view, key)].sort((a, b) => b.seqno - a.seqno);
+  return { steps, versions, verdict: live ? 'found' : whyGone(versions.at(0)) };
+}
+
+function whyGone(newest: StoredVersion | undefined): Explanation['verdict'] {
+  if (!newest) return 'absent';
+  if (newest.span) return 'range deleted';
+  return newest.value ? 'expired' : 'deleted';
+}
+
+function* versionsOf(view: View, key: Slice): Generator<StoredVersion> {
+  const covers = ({ start, end }: RangeTombstone): boolean =>
+    compareToKeyText(key, start) >= 0 && compareToKeyText(key, end) < 0;
+  const ranges = (spans: readonly RangeTombstone[], place: string): StoredVersion[] =>
+    spans
+      .filter(covers)
+      .map((span) => ({ seqno: span.seqno, type: 'RangeTombstone', place, span }));
+
+  for (const memtable of view.memtables) {
+    const place = nameOf(view, memtable);
+    yield* ranges(memtable.rangeDeletes, place);
+    const cursor = new MemtableCursor(memtable, memtable.endSeqno);
+    if (!cursor.seek(key) || cursor.entry.key.compare(key) !== 0) continue;
+    do yield describe(view, cursor.entry, place);
+    while (cursor.older());
+  }
+  yield* ranges(view.manifest.rangeTombstones, 'MANIFEST');
+  for (const run of view.runs) {
+    const table = run.at(findTable(run, key));
+    const entry = table?.get(key, hashKey(key));
+    if (table && entry) yield describe(view, entry, nameOf(view, table));
+  }
+}
+
+function describe(view: View, entry: Entry, place: string): StoredVersion {
+  const version: StoredVersion = { seqno: entry.seqno, type: entry.type, place };
+  if (entry.isTombstone()) return version;
+  if (entry.isIndirection()) version.blobFile = fileName('blob', pointerOf(entry).fileId);
+  return { ...version, value: view.value(entry).copy(), expiresAtMs: entry.expiresAtMs() };
+}
+
+function nameOf(view: View, place: Memtable | Table): string {
+  if (place instanceof Memtable) return place === view.memtables[0] ? 'memtable' : 'older memtable';
+  const level = view.manifest.levels.findIndex((run) => run.some(({ id }) => id === place.meta.id));
+  return `L${level} ${basename(place.path)}`;
+}

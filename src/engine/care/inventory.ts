@@ -1,0 +1,78 @@
+import { join, resolve } from 'node:path';
+import { hasCode, invalidArgument, missing } from '../base/errors.js';
+import { DescriptorCache } from '../fs/descriptor-cache.js';
+import { type FoundFile, Layout, MANIFEST_NAME, parseFileName } from '../fs/file-names.js';
+import type { File, FileSystem } from '../fs/file-system.js';
+import { pin } from '../fs/reader-pins.js';
+import type { Manifest } from '../manifest/manifest.js';
+import { readManifest } from '../manifest/manifest-file.js';
+import { liveLogs } from '../tree/recovery.js';
+import { holdsTree, liveFiles, noTreeAt } from '../tree/survey.js';
+import { type Damage, isDamage, orDamage } from './file-walk.js';
+
+/** The files of a tree that may be too damaged to open. No writer deletes one until `close`. */
+export class Inventory {
+  readonly manifest: Manifest | undefined;
+  readonly manifestDamage: Damage | undefined;
+  readonly layout: Layout;
+  /** Those that the manifest names, and its logs. Without one, all that can be found. */
+  readonly files: FoundFile[];
+  readonly descriptors: DescriptorCache;
+  private readonly pin: File | undefined;
+
+  /** `levelFolders` says where else to look if the manifest cannot. */
+  constructor(
+    readonly fs: FileSystem,
+    path: string,
+    levelFolders: readonly string[] = [],
+  ) {
+    const folder = resolve(path);
+    checkIsTree(fs, folder);
+    this.descriptors = new DescriptorCache(fs);
+    this.pin = pin(fs, folder);
+    try {
+      const manifestPath = join(folder, MANIFEST_NAME);
+      const manifest = fs.kind(manifestPath)
+        ? orDamage(() => readManifest(fs, folder))
+        : { damage: missing(manifestPath) };
+      if (isDamage(manifest)) this.manifestDamage = manifest;
+      else this.manifest = manifest;
+      this.layout = new Layout(folder, this.manifest?.treeId ?? onlyTreeIn(fs, levelFolders));
+      this.files = this.manifest
+        ? [...liveFiles(this.layout, this.manifest), ...liveLogs(this.list(), this.manifest)]
+        : [undefined, ...levelFolders].flatMap((levelFolder) => this.list(levelFolder));
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.descriptors.close();
+    this.pin?.close();
+  }
+
+  private list(levelFolder?: string): FoundFile[] {
+    return this.layout.recognise(this.fs.list(levelFolder ?? this.layout.folder), levelFolder);
+  }
+}
+
+function checkIsTree(fs: FileSystem, folder: string): void {
+  try {
+    if (holdsTree(fs, folder)) return;
+  } catch (error) {
+    if (hasCode(error, 'LSM_DAMAGED')) return;
+    throw error;
+  }
+  throw noTreeAt(folder);
+}
+
+function onlyTreeIn(fs: FileSystem, folders: readonly string[]): string {
+  const names = folders.flatMap((folder) => fs.list(folder)).map((name) => name.split('-'));
+  const ids = new Set(names.filter(([, rest]) => parseFileName(rest ?? '')).map(([id]) => id));
+  if (ids.size <= 1) return [...ids][0] ?? '';
+  throw invalidArgument(
+    `the level folders hold files of ${ids.size} trees (${[...ids].join(', ')}); ` +
+      "copy this tree's files to a folder of their own, and name that",
+  );
+}

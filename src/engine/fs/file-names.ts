@@ -1,0 +1,55 @@
+import { join } from 'node:path';
+
+export const MANIFEST_NAME = 'MANIFEST';
+export const NEXT_MANIFEST_NAME = 'MANIFEST.next';
+export const WRITER_LOCK_NAME = 'WRITER.lock';
+export const READERS_LOCK_NAME = 'READERS.lock';
+
+const EXTENSIONS = { table: 'sst', log: 'wal', blob: 'blob' } as const;
+export type FileKind = keyof typeof EXTENSIONS;
+
+interface NumberedFile {
+  kind: FileKind;
+  id: number;
+}
+
+export interface FoundFile extends NumberedFile {
+  path: string;
+}
+
+export function fileName(kind: FileKind, id: number): string {
+  return `${String(id).padStart(6, '0')}.${EXTENSIONS[kind]}`;
+}
+
+/** Recognises exactly the names that `fileName` makes. */
+export function parseFileName(name: string): NumberedFile | undefined {
+  const id = parseInt(name, 10);
+  if (!(id > 0)) return undefined;
+  const kind = (Object.keys(EXTENSIONS) as FileKind[]).find((kind) => fileName(kind, id) === name);
+  return kind && { kind, id };
+}
+
+/** Where one tree's files lie. In a level folder, which trees may share, names carry the tree's id. */
+export class Layout {
+  constructor(
+    readonly folder: string,
+    readonly treeId: string,
+  ) {}
+
+  path(kind: FileKind, id: number, levelFolder?: string): string {
+    return levelFolder === undefined
+      ? join(this.folder, fileName(kind, id))
+      : join(levelFolder, `${this.treeId}-${fileName(kind, id)}`);
+  }
+
+  /** This tree's numbered files among the names in a folder, oldest first. */
+  recognise(names: string[], levelFolder?: string): FoundFile[] {
+    const prefix = levelFolder === undefined ? '' : `${this.treeId}-`;
+    return names
+      .flatMap(
+        (name) => (name.startsWith(prefix) && parseFileName(name.slice(prefix.length))) || [],
+      )
+      .map((file) => ({ ...file, path: this.path(file.kind, file.id, levelFolder) }))
+      .sort((a, b) => a.id - b.id);
+  }
+}

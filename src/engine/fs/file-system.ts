@@ -1,0 +1,98 @@
+import { damaged, ioError } from '../base/errors.js';
+
+/**
+ * - `read`: an existing file.
+ * - `create`: a new file; fails if the name is taken.
+ * - `update`: for reading and writing, created if missing.
+ */
+export type OpenMode = 'read' | 'create' | 'update';
+
+/** An open file. Reads and writes may be short, as the system calls may. */
+export interface File {
+  readonly path: string;
+  read(buffer: Uint8Array, offset: number, length: number, position: number): number;
+  write(buffer: Uint8Array, offset: number, length: number, position: number): number;
+  size(): number;
+  sync(): void;
+  /** Takes a kernel lock on a range of bytes if it is free. A length of 0 means all that follow. */
+  tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean;
+  /** Also releases the file's locks. */
+  close(): void;
+}
+
+/** All that the engine asks of a disk. A failure is an LsmError with the code `LSM_IO`. */
+export interface FileSystem {
+  open(path: string, mode: OpenMode): File;
+  kind(path: string): 'folder' | 'file' | undefined;
+  list(folder: string): string[];
+  /** Makes one folder, unless it is there already. */
+  makeFolder(path: string): void;
+  /** Makes the creations, renames and removals in a folder survive a power cut. */
+  syncFolder(path: string): void;
+  rename(from: string, to: string): void;
+  link(from: string, to: string): void;
+  /** Removes a file, unless it is gone already. */
+  remove(path: string): void;
+  /** How many files the process may hold open. */
+  descriptorLimit(): number;
+}
+
+/** Fills the range, or reports the file as cut short. */
+export function readExactly(
+  file: File,
+  buffer: Uint8Array,
+  length: number,
+  position: number,
+): void {
+  const done = readUpTo(file, buffer, length, position);
+  if (done < length) throw damaged(file.path, position + done, 'the file is cut short');
+}
+
+export function readUpTo(file: File, buffer: Uint8Array, length: number, position: number): number {
+  let done = 0;
+  while (done < length) {
+    const count = file.read(buffer, done, length - done, position + done);
+    if (count === 0) break;
+    done += count;
+  }
+  return done;
+}
+
+export function writeFully(file: File, buffer: Uint8Array, length: number, position: number): void {
+  for (let done = 0; done < length;) {
+    const count = file.write(buffer, done, length - done, position + done);
+    if (count === 0) throw ioError(new Error('no byte was accepted'), 'write', file.path);
+    done += count;
+  }
+}
+
+export function withFile<T>(
+  fs: FileSystem,
+  path: string,
+  mode: OpenMode,
+  use: (file: File) => T,
+): T {
+  const file = fs.open(path, mode);
+  try {
+    return use(file);
+  } finally {
+    file.close();
+  }
+}
+
+export function readWholeFile(fs: FileSystem, path: string): Buffer {
+  return withFile(fs, path, 'read', (file) => {
+    const bytes = Buffer.allocUnsafe(file.size());
+    return bytes.subarray(0, readUpTo(file, bytes, bytes.length, 0));
+  });
+}
+
+/** For a leftover whose removal may fail without harm: the next writer to open the tree tries again. */
+export function removeIfPossible(fs: FileSystem, path: string): boolean {
+  try {
+    fs.remove(path);
+    return true;
+  } catch {
+    return false;
+  }
+}

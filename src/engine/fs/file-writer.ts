@@ -1,0 +1,72 @@
+import { ByteBuffer } from '../base/byte-buffer.js';
+import { KIB } from '../base/limits.js';
+import { type File, type FileSystem, readExactly, withFile, writeFully } from './file-system.js';
+
+const CHUNK_BYTES = 256 * KIB;
+
+/** Writes a new file from front to back, in large pieces. */
+export class FileWriter {
+  /** Append here, then call `drainIfFull`. */
+  readonly buffer = new ByteBuffer();
+  private file: File | undefined;
+  private writtenBytes = 0;
+
+  constructor(fs: FileSystem, path: string) {
+    this.file = fs.open(path, 'create');
+  }
+
+  /** Where in the file the next appended byte will lie. */
+  get offset(): number {
+    return this.writtenBytes + this.buffer.length;
+  }
+
+  drainIfFull(): void {
+    if (this.buffer.length >= CHUNK_BYTES) this.drain();
+  }
+
+  /** Writes the rest, syncs and closes. */
+  finish(): void {
+    this.drain().sync();
+    this.close();
+  }
+
+  close(): void {
+    const { file } = this;
+    this.file = undefined;
+    file?.close();
+  }
+
+  private drain(): File {
+    if (!this.file) throw new Error('write to a closed file');
+    writeFully(this.file, this.buffer.bytes, this.buffer.length, this.writtenBytes);
+    this.writtenBytes += this.buffer.length;
+    this.buffer.clear();
+    return this.file;
+  }
+}
+
+/** Gives a finished file a second name: a hard link where that works, or else a synced copy. */
+export function linkOrCopy(
+  fs: FileSystem,
+  from: string,
+  to: string,
+  onProgress?: () => void,
+): void {
+  try {
+    return fs.link(from, to);
+  } catch {
+    // Another file system, or one without links. A real fault will stop the copy too.
+  }
+  withFile(fs, from, 'read', (source) =>
+    withFile(fs, to, 'create', (target) => {
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      for (let position = 0, size = source.size(); position < size; position += CHUNK_BYTES) {
+        const length = Math.min(CHUNK_BYTES, size - position);
+        readExactly(source, chunk, length, position);
+        writeFully(target, chunk, length, position);
+        onProgress?.();
+      }
+      target.sync();
+    }),
+  );
+}

@@ -1,0 +1,34 @@
+import { dirname, join } from 'node:path';
+import { hasSystemCode, LsmError } from '../base/errors.js';
+import { type FileSystem, removeIfPossible } from './file-system.js';
+
+/** Makes a folder and its parents so that they survive a power cut. */
+export function makeDurableFolder(fs: FileSystem, folder: string): void {
+  const parent = dirname(folder);
+  if (parent === folder) return;
+  if (fs.kind(parent) === undefined) makeDurableFolder(fs, parent);
+  if (fs.kind(folder) === 'file') {
+    throw new LsmError('LSM_NOT_A_TREE', `${folder} is a file, not a folder`, { file: folder });
+  }
+  fs.makeFolder(folder);
+  try {
+    fs.syncFolder(parent);
+  } catch (error) {
+    // One may be allowed into a folder without being allowed to read the one above it.
+    if (!hasSystemCode(error, 'EACCES')) throw error;
+  }
+}
+
+/** Makes the folder for a copy of a tree. It must be new or empty. */
+export function makeDestination(fs: FileSystem, folder: string): void {
+  const kind = fs.kind(folder);
+  if (kind === 'file' || (kind === 'folder' && fs.list(folder).length > 0)) {
+    throw new LsmError('LSM_EXISTS', `${folder} already exists; name a new or empty folder`);
+  }
+  makeDurableFolder(fs, folder);
+}
+
+/** Undoes the filling of a folder that `makeDestination` found empty. */
+export function emptyFolder(fs: FileSystem, folder: string): void {
+  for (const name of fs.list(folder)) removeIfPossible(fs, join(folder, name));
+}

@@ -1,0 +1,120 @@
+import fs from 'node:fs';
+import { ioError } from '../base/errors.js';
+import type { File, FileSystem, OpenMode } from './file-system.js';
+import { tryKernelLock } from './kernel-lock.js';
+
+const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
+const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
+const ASSUMED_DESCRIPTOR_LIMIT = 256;
+
+/** The real disk. Without `durable` it skips every sync, for trees that die with the process. */
+export class NodeFileSystem implements FileSystem {
+  constructor(private readonly durable = true) {}
+
+  open(path: string, mode: OpenMode): File {
+    const descriptor = attempt('open', path, () => fs.openSync(path, FLAGS[mode]));
+    return new NodeFile(path, descriptor, this.durable);
+  }
+
+  kind(path: string): 'folder' | 'file' | undefined {
+    const stats = attempt('reach', path, () => fs.statSync(path, { throwIfNoEntry: false }));
+    return stats && (stats.isDirectory() ? 'folder' : 'file');
+  }
+
+  list(folder: string): string[] {
+    return attempt('list', folder, () => fs.readdirSync(folder));
+  }
+
+  makeFolder(path: string): void {
+    attempt('create', path, () => fs.mkdirSync(path), 'EEXIST');
+  }
+
+  syncFolder(path: string): void {
+    // Windows cannot sync a folder; NTFS journals its entries in order.
+    if (!this.durable || process.platform === 'win32') return;
+    const descriptor = attempt('open', path, () => fs.openSync(path, O_RDONLY));
+    try {
+      // EINVAL: this file system has no such operation, and there is nothing more to ask of it.
+      attempt('sync', path, () => fs.fsyncSync(descriptor), 'EINVAL');
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  }
+
+  rename(from: string, to: string): void {
+    attempt('rename', from, () => fs.renameSync(from, to));
+  }
+
+  link(from: string, to: string): void {
+    attempt('link', from, () => fs.linkSync(from, to));
+  }
+
+  remove(path: string): void {
+    attempt('remove', path, () => fs.unlinkSync(path), 'ENOENT');
+  }
+
+  descriptorLimit(): number {
+    try {
+      const limits = fs.readFileSync('/proc/self/limits', 'latin1');
+      return Number(/Max open files\s+(\d+)/.exec(limits)?.[1] ?? ASSUMED_DESCRIPTOR_LIMIT);
+    } catch {
+      return ASSUMED_DESCRIPTOR_LIMIT;
+    }
+  }
+}
+
+class NodeFile implements File {
+  constructor(
+    readonly path: string,
+    private readonly descriptor: number,
+    private readonly durable: boolean,
+  ) {}
+
+  read(buffer: Uint8Array, offset: number, length: number, position: number): number {
+    try {
+      return fs.readSync(this.descriptor, buffer, offset, Math.min(length, 1 << 30), position);
+    } catch (error) {
+      throw ioError(error, 'read', this.path);
+    }
+  }
+
+  write(buffer: Uint8Array, offset: number, length: number, position: number): number {
+    try {
+      return fs.writeSync(this.descriptor, buffer, offset, length, position);
+    } catch (error) {
+      throw ioError(error, 'write', this.path);
+    }
+  }
+
+  size(): number {
+    return attempt('measure', this.path, () => fs.fstatSync(this.descriptor).size);
+  }
+
+  sync(): void {
+    if (this.durable) attempt('sync', this.path, () => fs.fdatasyncSync(this.descriptor));
+  }
+
+  tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean {
+    return attempt('lock', this.path, () => tryKernelLock(this.descriptor, start, length, kind));
+  }
+
+  close(): void {
+    attempt('close', this.path, () => fs.closeSync(this.descriptor));
+  }
+}
+
+function attempt<T>(action: string, path: string, call: () => T): T;
+function attempt(action: string, path: string, call: () => void, harmlessCode: string): void;
+function attempt(
+  action: string,
+  path: string,
+  call: () => unknown,
+  harmlessCode?: string,
+): unknown {
+  try {
+    return call();
+  } catch (error) {
+    if (harmlessCode && (error as NodeJS.ErrnoException).code === harmlessCode) return undefined;
+    throw ioError(error, action, path);
+  }
+}

@@ -1,0 +1,43 @@
+// Reading processes tell the writer which files they need by shared locks on one empty file.
+// Byte n stands for the files of manifest generation n, and byte 0 for the logs. A reader locks
+// every byte while it opens, and then keeps only its generation's. The writer never waits for
+// a reader: it puts off deleting the files whose bytes it finds locked.
+
+import { join } from 'node:path';
+import { hasSystemCode } from '../base/errors.js';
+import { sleep } from '../base/sleep.js';
+import { READERS_LOCK_NAME } from './file-names.js';
+import { type File, type FileSystem, withFile } from './file-system.js';
+
+/** The writer's look at a byte locks it for microseconds. Only a frozen writer outlasts this. */
+const PIN_ATTEMPTS = 500;
+
+export function createPinFile(fs: FileSystem, folder: string): void {
+  fs.open(join(folder, READERS_LOCK_NAME), 'update').close();
+}
+
+/** Keeps one generation's files, or all files, from deletion until the result is closed. */
+export function pin(fs: FileSystem, folder: string, generation?: number): File | undefined {
+  let file: File;
+  try {
+    file = fs.open(join(folder, READERS_LOCK_NAME), 'read');
+  } catch (error) {
+    // Every writer makes the file, so a copy of a tree that lacks it has no writer.
+    if (hasSystemCode(error, 'ENOENT')) return undefined;
+    throw error;
+  }
+  try {
+    const [start, length] = generation === undefined ? [0, 0] : [generation, 1];
+    for (let i = 0; i < PIN_ATTEMPTS && !file.tryLock(start, length, 'shared'); i++) sleep(1);
+    return file;
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** Whether a reader holds any generation with first ≤ generation < end. */
+export function isPinned(fs: FileSystem, folder: string, first: number, end: number): boolean {
+  const path = join(folder, READERS_LOCK_NAME);
+  return withFile(fs, path, 'update', (file) => !file.tryLock(first, end - first, 'exclusive'));
+}

@@ -1,0 +1,109 @@
+import type { Entry } from '../base/entry.js';
+import { hashKey } from '../base/hash.js';
+import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
+import type { Slice } from '../base/slice.js';
+import type { OperationReader } from '../base/write-batch.js';
+import { MAX_ENTRY_OVERHEAD_BYTES, Skiplist } from './skiplist.js';
+
+/** What a range tombstone counts for, which bounds how many a memtable collects. */
+const RANGE_TOMBSTONE_BYTES = 1024;
+
+/** All that another thread needs to read a memtable in place. */
+export interface MemtableImage {
+  arena: SharedArrayBuffer;
+  firstSeqno: number;
+  endSeqno: number;
+  newestPointSeqno: number;
+  spans: readonly RangeTombstone[];
+}
+
+/** The most room that encoded operations can take in a memtable. */
+export function roomNeeded(operationBytes: number, count: number): number {
+  return operationBytes + count * MAX_ENTRY_OVERHEAD_BYTES;
+}
+
+export function newArena(capacityBytes: number): SharedArrayBuffer {
+  return new SharedArrayBuffer(Skiplist.arenaBytesFor(capacityBytes));
+}
+
+/** The writes with firstSeqno ≤ seqno < endSeqno, in memory. */
+export class Memtable {
+  readonly list: Skiplist;
+  endSeqno: number;
+  /** The newest entry that is not a range tombstone. */
+  newestPointSeqno = -1;
+  tombstones = 0;
+  /** Keys and payloads, as written. */
+  dataBytes = 0;
+  /** Range tombstones as written, oldest first. */
+  readonly rangeDeletes: RangeTombstone[] = [];
+  private folded = RangeTombstones.NONE;
+  private foldedCount = 0;
+
+  constructor(
+    arena: SharedArrayBuffer,
+    readonly firstSeqno: number,
+  ) {
+    this.list = new Skiplist(arena);
+    this.endSeqno = firstSeqno;
+  }
+
+  static fromImage(image: MemtableImage): Memtable {
+    const memtable = new Memtable(image.arena, image.firstSeqno);
+    memtable.endSeqno = image.endSeqno;
+    memtable.newestPointSeqno = image.newestPointSeqno;
+    memtable.folded = new RangeTombstones(image.spans);
+    return memtable;
+  }
+
+  get count(): number {
+    return this.endSeqno - this.firstSeqno;
+  }
+
+  image(): MemtableImage {
+    const { firstSeqno, endSeqno, newestPointSeqno } = this;
+    const { spans } = this.rangeTombstones();
+    return { arena: this.list.arena, firstSeqno, endSeqno, newestPointSeqno, spans };
+  }
+
+  hasRoom(neededBytes: number): boolean {
+    return neededBytes + this.rangeDeletes.length * RANGE_TOMBSTONE_BYTES <= this.list.freeBytes;
+  }
+
+  /** Adds all of a batch. The caller has made sure of the room. */
+  apply(operations: OperationReader): void {
+    const { entry } = operations;
+    while (operations.next()) {
+      const rangeTombstone = operations.rangeTombstone();
+      if (rangeTombstone) {
+        this.rangeDeletes.push(rangeTombstone);
+      } else {
+        this.list.insert(entry, hashKey(entry.key), this.count);
+        this.newestPointSeqno = this.endSeqno;
+        if (entry.isTombstone()) this.tombstones++;
+      }
+      this.dataBytes += entry.key.length + entry.payload.length;
+      this.endSeqno++;
+    }
+  }
+
+  /** Sorting is left until a read asks, so a range delete costs the same however many there are. */
+  rangeTombstones(): RangeTombstones {
+    if (this.foldedCount < this.rangeDeletes.length) {
+      const added = RangeTombstones.from(this.rangeDeletes.slice(this.foldedCount));
+      this.folded = this.folded.overlay(added);
+      this.foldedCount = this.rangeDeletes.length;
+    }
+    return this.folded;
+  }
+
+  /** Loads the newest version of `key` that is older than `endSeqno`. */
+  get(key: Slice, hash: number, endSeqno: number, entry: Entry): boolean {
+    const node = this.list.find(key, hash);
+    return node !== 0 && this.load(node, endSeqno, entry);
+  }
+
+  load(node: number, endSeqno: number, entry: Entry): boolean {
+    return this.list.load(node, endSeqno - this.firstSeqno, this.firstSeqno, entry);
+  }
+}

@@ -1,0 +1,82 @@
+// A share of a large read, and its answer, in a form that crosses threads in one copy.
+//
+//   packed = | length i32 | bytes | length i32 | bytes | ...      a length of -1 is "none"
+//
+// Gets ask with keys and are answered with values. Scans are answered with a key and a value
+// for each entry, and "none" after each range.
+
+import { ByteBuffer } from '../base/byte-buffer.js';
+import type { KeyRange } from '../base/key-range.js';
+import { MIB } from '../base/limits.js';
+import { Slice } from '../base/slice.js';
+import type { Reader } from './reader.js';
+
+const MAX_ANSWER_BYTES = 2 * MIB;
+
+export type ReadTask = { keys: Uint8Array } | { ranges: KeyRange[] };
+
+export function pack(out: ByteBuffer, item: Slice | undefined): void {
+  out.appendUint32(item ? item.length : -1);
+  if (item) out.appendSlice(item);
+}
+
+export class Unpacker {
+  private readonly packed: Slice;
+  position = 0;
+
+  constructor(packed: Uint8Array) {
+    this.packed = Slice.of(packed);
+  }
+
+  get hasMore(): boolean {
+    return this.position < this.packed.length;
+  }
+
+  /** Aims `target` at the next item, unless that is "none". */
+  next(target: Slice): Slice | undefined {
+    const length = this.packed.view.getInt32(this.position, true);
+    this.position += 4;
+    if (length < 0) return undefined;
+    this.position += length;
+    return target.aim(this.packed, this.position - length, length);
+  }
+
+  skip(): void {
+    this.position += 4 + Math.max(0, this.packed.view.getInt32(this.position, true));
+  }
+}
+
+const answer = new ByteBuffer();
+
+/** The packed answer, or `undefined` if it is too large to hold and must be streamed. */
+export function runReadTask(reader: Reader, task: ReadTask): Uint8Array | undefined {
+  answer.clear();
+  const fits = 'keys' in task ? packValues(reader, task.keys) : packRanges(reader, task.ranges);
+  return fits ? new Uint8Array(answer.subarray()) : undefined;
+}
+
+function packValues(reader: Reader, packedKeys: Uint8Array): boolean {
+  const key = new Slice();
+  for (const keys = new Unpacker(packedKeys); keys.hasMore;) {
+    pack(answer, reader.get(keys.next(key) ?? key));
+    if (answer.length > MAX_ANSWER_BYTES) return false;
+  }
+  return true;
+}
+
+function packRanges(reader: Reader, ranges: KeyRange[]): boolean {
+  for (const range of ranges) {
+    const scanner = reader.scan(range);
+    try {
+      while (scanner.next()) {
+        pack(answer, scanner.entry.key);
+        pack(answer, scanner.value());
+        if (answer.length > MAX_ANSWER_BYTES) return false;
+      }
+    } finally {
+      scanner.close();
+    }
+    pack(answer, undefined);
+  }
+  return true;
+}

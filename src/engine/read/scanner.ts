@@ -1,0 +1,75 @@
+import { Entry, VALUE } from '../base/entry.js';
+import { closed } from '../base/errors.js';
+import { intersect, type KeyRange, successor } from '../base/key-range.js';
+import { Slice } from '../base/slice.js';
+import type { Cursor } from '../cursor/cursor.js';
+import type { View } from './view.js';
+
+const NO_ENTRY = new Entry();
+
+/** Streams the live entries of a range, from a view that it keeps pinned until it is closed. */
+export class Scanner {
+  /** The current entry, good until the next move. */
+  entry = NO_ENTRY;
+  private readonly cursor: Cursor;
+  private readonly stop: Slice | undefined;
+  private origin: Uint8Array | undefined;
+  private state: 'unsought' | 'walking' | 'ended' | 'closed' = 'unsought';
+
+  constructor(
+    private readonly view: View,
+    endSeqno: number,
+    private readonly nowMs: number,
+    private readonly range: KeyRange,
+    private readonly reverse: boolean,
+  ) {
+    const stop = reverse ? range.start : range.end;
+    this.stop = stop && Slice.of(stop);
+    this.origin = reverse ? range.end : range.start;
+    this.cursor = view.cursor(endSeqno, reverse);
+    view.pins++;
+  }
+
+  next(): boolean {
+    const { cursor, stop, state } = this;
+    const { context } = this.view;
+    if (context.isClosed) throw closed('tree');
+    if (state === 'closed') throw closed('iterator');
+    if (state === 'ended') return false;
+    // Set first, so that a cursor that has thrown is never moved again.
+    this.state = 'ended';
+    let more =
+      state === 'walking' ? cursor.next() : cursor.seek(this.origin && Slice.of(this.origin));
+    for (; more; more = cursor.next()) {
+      const { entry } = cursor;
+      if (stop !== undefined && entry.key.compare(stop) < 0 === this.reverse) return false;
+      if (entry.tag === VALUE || !(entry.isTombstone() || entry.isExpired(this.nowMs))) {
+        this.entry = entry;
+        this.state = 'walking';
+        return true;
+      }
+      context.skippedEntries++;
+    }
+    return false;
+  }
+
+  /** The current value, good until the next read of the tree. */
+  value(): Slice {
+    return this.view.value(this.entry);
+  }
+
+  /** Makes `next` go on from `key`, itself included. A key outside the range ends the scan. */
+  seek(key: Uint8Array): void {
+    if (this.state === 'closed') throw closed('iterator');
+    const { start = key, end = key } = intersect(this.range, { start: key, end: successor(key) });
+    this.origin = this.reverse ? end : start;
+    this.state = Buffer.compare(start, end) < 0 ? 'unsought' : 'ended';
+  }
+
+  close(): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.cursor.close();
+    this.view.unpin();
+  }
+}

@@ -1,0 +1,100 @@
+import { Entry, EXPIRES, VALUE } from '../base/entry.js';
+import { hashKey } from '../base/hash.js';
+import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
+import { Slice } from '../base/slice.js';
+import { pointerOf } from '../blob/blob-pointer.js';
+import type { Cursor, SourceCursor } from '../cursor/cursor.js';
+import { masked, maskOver } from '../cursor/masked-cursor.js';
+import { MergingCursor } from '../cursor/merging-cursor.js';
+import { type Manifest, runsOf } from '../manifest/manifest.js';
+import type { Memtable } from '../memtable/memtable.js';
+import { MemtableCursor } from '../memtable/memtable-cursor.js';
+import { RunCursor } from '../table/run-cursor.js';
+import { findTable, type Table } from '../table/table.js';
+import type { ReadContext } from './read-context.js';
+
+/** Hears of each place that a get looks in, and of what it finds there. */
+export type ReadTrace = (place: Memtable | Table, entry: Entry | undefined) => void;
+
+/** The memtables and tables of a tree at one moment, and the read path over them. */
+export class View {
+  /** Sorted runs, newest first. */
+  readonly runs: Table[][];
+  readonly masks: RangeTombstones[];
+  /** How many snapshots and scans need its files and memtables to stay. */
+  pins = 0;
+  private readonly memtableEntry = new Entry();
+  private readonly body = new Slice();
+
+  constructor(
+    readonly context: ReadContext,
+    /** Newest first. */
+    readonly memtables: readonly Memtable[],
+    readonly manifest: Manifest,
+    public onUnpinned?: (view: View) => void,
+  ) {
+    this.runs = runsOf(manifest.levels).map((run) => run.map((meta) => context.tables.table(meta)));
+    this.masks = [
+      ...memtables.map((memtable) => memtable.rangeTombstones()),
+      new RangeTombstones(manifest.rangeTombstones),
+    ].filter((mask) => !mask.isEmpty);
+  }
+
+  /**
+   * The live entry of `key` among the writes before `endSeqno`, good until the next read.
+   * Without `nowMs` the clock is asked, and only if the entry expires.
+   */
+  get(key: Slice, endSeqno: number, nowMs?: number, trace?: ReadTrace): Entry | undefined {
+    this.context.tables.counters.gets++;
+    const entry = this.newest(key, endSeqno, trace);
+    if (entry === undefined || entry.isTombstone()) return undefined;
+    if (this.masks.length > 0 && this.maskOver(entry)) return undefined;
+    if (entry.tag & EXPIRES && entry.isExpired(nowMs ?? this.context.clock())) return undefined;
+    return entry;
+  }
+
+  /** An entry's value, from its blob file if need be. Good until the next read. */
+  value(entry: Entry): Slice {
+    if (entry.tag === VALUE) return entry.payload;
+    return entry.isIndirection()
+      ? this.context.blobs.value(pointerOf(entry))
+      : entry.body(this.body);
+  }
+
+  maskOver(entry: Entry): RangeTombstone | undefined {
+    return maskOver(this.masks, entry.key, entry.seqno);
+  }
+
+  /** The newest version of each key that no range tombstone deletes. */
+  cursor(endSeqno: number, reverse: boolean): Cursor {
+    const sources: SourceCursor[] = [];
+    for (const memtable of this.memtables) {
+      sources.push(new MemtableCursor(memtable, endSeqno, reverse));
+    }
+    for (const run of this.runs) sources.push(new RunCursor(this.context.tables, run, reverse));
+    const visible = sources.map((source) => masked(source, this.masks));
+    return visible.length === 1 ? visible[0] : new MergingCursor(visible, reverse);
+  }
+
+  unpin(): void {
+    if (--this.pins === 0) this.onUnpinned?.(this);
+  }
+
+  private newest(key: Slice, endSeqno: number, trace: ReadTrace | undefined): Entry | undefined {
+    const { memtables, runs, memtableEntry } = this;
+    const hash = hashKey(key);
+    for (let i = 0; i < memtables.length; i++) {
+      const isFound = memtables[i].get(key, hash, endSeqno, memtableEntry);
+      trace?.(memtables[i], isFound ? memtableEntry : undefined);
+      if (isFound) return memtableEntry;
+    }
+    for (let i = 0; i < runs.length; i++) {
+      const run = runs[i];
+      const table = run.length === 1 ? run[0] : run[Math.min(findTable(run, key), run.length - 1)];
+      const entry = table.get(key, hash);
+      trace?.(table, entry);
+      if (entry) return entry;
+    }
+    return undefined;
+  }
+}

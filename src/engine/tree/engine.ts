@@ -1,0 +1,204 @@
+import { resolve } from 'node:path';
+import type { Data } from '../base/byte-buffer.js';
+import { closed, LsmError } from '../base/errors.js';
+import type { KeyRange } from '../base/key-range.js';
+import type { Slice } from '../base/slice.js';
+import { WriteBatch } from '../base/write-batch.js';
+import type { File } from '../fs/file-system.js';
+import type { Tuning } from '../manifest/tuning.js';
+import { Reader } from '../read/reader.js';
+import type { Scanner } from '../read/scanner.js';
+import { Snapshot } from '../read/snapshot.js';
+import type { View } from '../read/view.js';
+import { ReadPool } from '../worker/read-pool.js';
+import { type OpenFolder, openForReading, openForWriting } from './open-folder.js';
+import { type EngineOptions, resolveSettings, type Settings } from './options.js';
+import type { Condition } from './scheduler.js';
+import { TreeState } from './tree-state.js';
+import { Writer } from './writer.js';
+
+/**
+ * - `settle`: flush, and finish the compactions that are due.
+ * - `flush`: flush, and leave compaction to the next writer.
+ * - `abort`: give up the active memtable's writes.
+ */
+export type CloseMode = 'settle' | 'flush' | 'abort';
+
+/** An open tree, in terms of bytes. The library, the shell and the workloads all stand on it. */
+export class Engine extends Reader {
+  readonly state: TreeState;
+  readonly wasCreated: boolean;
+  /** Present with more than one thread. */
+  readonly readPool: ReadPool | undefined;
+  private readonly claim: File | undefined;
+  private readonly writing: Writer | undefined;
+  private readonly single = new WriteBatch();
+  private isClosed = false;
+
+  private constructor(opened: OpenFolder, settings: Settings) {
+    super();
+    this.state = new TreeState(opened, settings);
+    this.wasCreated = opened.wasCreated;
+    this.claim = opened.claim;
+    this.writing = settings.readOnly ? undefined : new Writer(this.state);
+    const { threads, cacheBytes } = settings;
+    this.readPool = threads > 1 ? new ReadPool(this.state.setup, threads, cacheBytes) : undefined;
+  }
+
+  static open(path: string, options: EngineOptions = {}): Engine {
+    const settings = resolveSettings(options);
+    const opened = (settings.readOnly ? openForReading : openForWriting)(resolve(path), settings);
+    const engine = new Engine(opened, settings);
+    try {
+      engine.writing?.recover(opened.files);
+    } catch (error) {
+      engine.release();
+      throw error;
+    }
+    return engine;
+  }
+
+  get tuning(): Tuning {
+    return this.state.manifest.tuning;
+  }
+
+  view(): View {
+    this.checkOpen();
+    this.writing?.scheduler.poll();
+    return this.state.view();
+  }
+
+  endSeqno(): number {
+    return this.state.nextSeqno;
+  }
+
+  frozenMs(): undefined {
+    return undefined;
+  }
+
+  nowMs(): number {
+    return this.state.settings.clock();
+  }
+
+  /** When a key that is written now with this time to live expires. */
+  expiryAfter(ttlMs: number | undefined): number | undefined {
+    return ttlMs === undefined ? undefined : Math.max(0, Math.ceil(this.nowMs() + ttlMs));
+  }
+
+  override scan(range?: KeyRange, reverse?: boolean): Scanner {
+    if (!this.isClosed) this.writing?.housekeeper.reviewScans();
+    return super.scan(range, reverse);
+  }
+
+  snapshot(): Snapshot {
+    return new Snapshot(this.view(), this.endSeqno(), this.nowMs());
+  }
+
+  /** The writing side. Throws if the tree is closed or read-only. */
+  writer(): Writer {
+    this.checkOpen();
+    if (this.writing) return this.writing;
+    throw new LsmError('LSM_READ_ONLY', 'the tree is open read-only');
+  }
+
+  put(key: Data | Slice, value: Data | Slice, expiresAtMs?: number, sync = false): void {
+    this.single.clear();
+    this.single.put(key, value, expiresAtMs);
+    this.commit(this.single, sync);
+  }
+
+  delete(key: Data | Slice, weak = false, sync = false): void {
+    this.single.clear();
+    this.single.delete(key, weak);
+    this.commit(this.single, sync);
+  }
+
+  deleteRange(start: Data | Slice, end: Data | Slice | undefined, sync = false): void {
+    this.single.clear();
+    this.single.deleteRange(start, end);
+    this.commit(this.single, sync);
+  }
+
+  commit(batch: WriteBatch, sync = false): void {
+    this.writer().commit(batch, sync);
+  }
+
+  /** Makes every commit so far survive a power cut. */
+  sync(): void {
+    const writer = this.writer();
+    if (this.state.failure) throw this.state.failure;
+    writer.logs.sync();
+  }
+
+  flush(): void {
+    const writer = this.writer();
+    writer.scheduler.wait(writer.startFlush(), true);
+  }
+
+  compact(): void {
+    const writer = this.writer();
+    writer.scheduler.wait(writer.startMajor(), true);
+  }
+
+  /** Waits until no flush or compaction is running or due. */
+  settle(): void {
+    const writer = this.writer();
+    writer.scheduler.wait(writer.isSettled, true);
+  }
+
+  /** Does nothing the second time. Whatever it throws, the tree is closed and its logs are kept. */
+  close(mode: CloseMode = 'settle'): void {
+    if (this.isClosed) return;
+    try {
+      const isDone = this.startClosing(mode);
+      if (isDone) this.writing?.scheduler.wait(isDone, true);
+    } finally {
+      this.release();
+    }
+  }
+
+  /** As `close`, with the event loop running. */
+  async closeAsync(mode: CloseMode = 'settle'): Promise<void> {
+    if (this.isClosed) return;
+    try {
+      const isDone = this.startClosing(mode);
+      if (isDone) await this.writing?.scheduler.waitAsync(isDone);
+    } finally {
+      this.release();
+    }
+  }
+
+  private checkOpen(): void {
+    if (this.isClosed) throw closed('tree');
+  }
+
+  private startClosing(mode: CloseMode): Condition | undefined {
+    const { writing, state } = this;
+    this.isClosed = true;
+    if (!writing) return undefined;
+    const { scheduler } = writing;
+    writing.housekeeper.stop();
+    scheduler.compactions.isAtRest = true;
+    if (mode !== 'settle' || state.failure) writing.stopCompacting();
+    if (state.failure) return () => scheduler.isIdle;
+    if (mode === 'abort') writing.logs.discardCurrent();
+    else writing.startFlush();
+    return () => {
+      if (state.failure || scheduler.flushLane.error !== undefined) writing.stopCompacting();
+      // No job may outlive the lock, even when the flush has failed.
+      return scheduler.isIdle && writing.isSettled();
+    };
+  }
+
+  private release(): void {
+    this.isClosed = true;
+    try {
+      this.readPool?.close();
+      this.writing?.close();
+      this.state.reads.close();
+      this.state.sweep();
+    } finally {
+      this.claim?.close();
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import { bytesBehindTombstones, WORTHWHILE_BYTES } from '../compaction/reclaim.js';
+import type { Scheduler } from './scheduler.js';
+import type { TreeState } from './tree-state.js';
+
+const TICK_MS = 50;
+/** With no write for this many ticks, a tree is at rest. */
+const TICKS_TO_REST = 10;
+/** Stepping over this many dead entries has cost about as much as clearing them away will. */
+const SKIPPED_ENTRIES_LIMIT = 250_000;
+
+/**
+ * Looks after a tree that nobody is calling: takes in finished work, and gives space back once
+ * writes pause. Its timer runs only while there is something to do, and keeps no process alive.
+ */
+export class Housekeeper {
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private isStopped = false;
+  private seenSeqno = -1;
+  private quietTicks = 0;
+
+  constructor(
+    private readonly state: TreeState,
+    private readonly scheduler: Scheduler,
+    /** Seals the active memtable, if that can be done without waiting. */
+    private readonly trySeal: () => void,
+  ) {}
+
+  wake(): void {
+    if (this.timer === undefined && !this.isStopped) {
+      this.timer = setInterval(() => this.tick(), TICK_MS).unref();
+    }
+  }
+
+  /** Before a scan: if earlier ones were slowed by tombstones, starts to clear those away. */
+  reviewScans(): void {
+    const { reads, settings } = this.state;
+    if (reads.skippedEntries < SKIPPED_ENTRIES_LIMIT || !settings.flushEarly) return;
+    reads.skippedEntries = 0;
+    this.scheduler.compactions.scansAreSlow = true;
+    this.trySeal();
+    this.scheduler.advance();
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    clearInterval(this.timer);
+  }
+
+  private tick(): void {
+    const { state, scheduler } = this;
+    this.quietTicks = state.nextSeqno === this.seenSeqno ? this.quietTicks + 1 : 0;
+    this.seenSeqno = state.nextSeqno;
+    const isAtRest = this.quietTicks >= TICKS_TO_REST;
+    if (isAtRest) {
+      scheduler.compactions.isAtRest = true;
+      if (state.settings.flushEarly && this.flushWouldFreeSpace()) this.trySeal();
+    }
+    if (isAtRest || !scheduler.isIdle) scheduler.advance();
+    if (!isAtRest) return;
+    state.sweep();
+    if (scheduler.isIdle && !state.reaper.hasWork) {
+      clearInterval(this.timer);
+      this.timer = undefined;
+    }
+  }
+
+  private flushWouldFreeSpace(): boolean {
+    const { active, manifest } = this.state;
+    if (!active) return false;
+    const mayHoldOldValues =
+      manifest.tuning.blobThresholdBytes !== undefined || active.tombstones > 0;
+    return (
+      active.rangeDeletes.length > 0 ||
+      (mayHoldOldValues && active.dataBytes >= WORTHWHILE_BYTES) ||
+      bytesBehindTombstones(manifest, active.tombstones) >= WORTHWHILE_BYTES
+    );
+  }
+}

@@ -1,0 +1,118 @@
+import type { Data } from '../base/byte-buffer.js';
+import { MIB } from '../base/limits.js';
+import type { Slice } from '../base/slice.js';
+import { OperationReader, WriteBatch } from '../base/write-batch.js';
+import { flushJob, type JobResult, resultBytes } from '../compaction/job.js';
+import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
+import type { JobRunner } from '../worker/job-runner.js';
+import { ArenaPool } from './arena-pool.js';
+import type { Engine } from './engine.js';
+import { newRunner } from './scheduler.js';
+import type { TreeState } from './tree-state.js';
+import type { Writer } from './writer.js';
+
+/** A tree's own memtable may be tiny, and would make a table of every few entries. */
+const CHUNK_BYTES = 16 * MIB;
+const WAIT_MS = 100;
+
+/**
+ * Puts any number of pairs, all or nothing, without the log. They are sorted into tables that no
+ * manifest names, and `commit` adds those to level 0 in one change. Until `commit` or `abort`,
+ * the tree takes no other write.
+ */
+export class Ingestion {
+  private readonly state: TreeState;
+  private readonly writer: Writer;
+  private readonly runner: JobRunner;
+  private readonly batch = new WriteBatch();
+  private readonly operations = new OperationReader();
+  private readonly arenas = new ArenaPool();
+  private readonly staged: JobResult = { tables: [], blobs: [] };
+  private filling: Memtable | undefined = undefined;
+  private flushing: Memtable | undefined = undefined;
+  private nextSeqno: number;
+  private userBytes = 0;
+
+  constructor(engine: Engine) {
+    this.state = engine.state;
+    this.writer = engine.writer();
+    this.writer.checkWritable();
+    // Level 0 is searched after the memtables, so those must hold nothing older.
+    engine.flush();
+    this.state.active = undefined;
+    this.state.changed();
+    this.nextSeqno = engine.endSeqno();
+    this.runner = newRunner(this.state);
+    this.writer.reservedBy = 'an import';
+  }
+
+  /** A pair that is refused for its size or its text leaves the ingestion as it was. */
+  put(key: Data | Slice, value: Data | Slice, expiresAtMs?: number): void {
+    const { batch } = this;
+    batch.clear();
+    batch.put(key, value, expiresAtMs);
+    const neededBytes = roomNeeded(batch.operationBytes, 1);
+    if (this.filling && !this.filling.hasRoom(neededBytes)) this.startFlush(false);
+    this.filling ??= new Memtable(
+      neededBytes > CHUNK_BYTES ? newArena(neededBytes) : this.arenas.take(CHUNK_BYTES),
+      this.nextSeqno,
+    );
+    this.filling.apply(batch.read(this.operations, this.nextSeqno++));
+  }
+
+  commit(): void {
+    this.startFlush(true);
+    this.finishFlush();
+    const { staged, userBytes } = this;
+    const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
+    const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
+    if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
+    this.end();
+    this.writer.scheduler.advance();
+  }
+
+  /** Leaves the tree as it was. After a `commit` that succeeded, it does nothing. */
+  abort(): void {
+    try {
+      this.runner.cancel();
+      this.finishFlush();
+    } catch {
+      // A job that fails or is cancelled removes its own files.
+    }
+    this.state.discard({ added: this.staged.tables, blobs: this.staged.blobs });
+    this.end();
+  }
+
+  private startFlush(isLast: boolean): void {
+    const { filling, state } = this;
+    if (!filling) return;
+    this.finishFlush();
+    this.filling = undefined;
+    this.flushing = filling;
+    this.userBytes += filling.dataBytes;
+    this.runner.start(flushJob(filling, state.manifest.tuning, state.settings.clock()), isLast);
+  }
+
+  private finishFlush(): void {
+    const { bell } = this.state.setup;
+    while (this.flushing) {
+      const rings = Atomics.load(bell, 0);
+      const outcome = this.runner.poll();
+      if (!outcome) {
+        Atomics.wait(bell, 0, rings, WAIT_MS);
+        continue;
+      }
+      this.arenas.retire(this.flushing);
+      this.arenas.recycle(() => false);
+      this.flushing = undefined;
+      if ('error' in outcome) throw outcome.error;
+      this.staged.tables.unshift(...outcome.result.tables);
+      this.staged.blobs.push(...outcome.result.blobs);
+    }
+  }
+
+  private end(): void {
+    this.runner.close();
+    this.writer.reservedBy = undefined;
+  }
+}

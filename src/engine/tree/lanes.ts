@@ -1,0 +1,118 @@
+// The two kinds of background work. Each says what it would do next, and the scheduler runs it.
+
+import { fromKeyText } from '../base/key-range.js';
+import { PAST_ALL_KEYS, type RangeTombstone } from '../base/range-tombstones.js';
+import {
+  compactionJob,
+  flushJob,
+  type Job,
+  type JobResult,
+  resultBytes,
+} from '../compaction/job.js';
+import { pickAfterMajor, pickCompaction, pickMajor } from '../compaction/picker.js';
+import type { Plan } from '../compaction/plan.js';
+import { folderOfLevel } from '../manifest/tuning.js';
+import { sum, type TableMeta } from '../table/table-meta.js';
+import type { LogChain } from './log-chain.js';
+import type { TreeState } from './tree-state.js';
+
+export interface Step {
+  /** Without a job, the step only changes the manifest. */
+  job?: Job;
+  /** Makes the job's result part of the tree. */
+  finish(result: JobResult): void;
+}
+
+export function nextFlush(state: TreeState, logs: LogChain): Step | undefined {
+  if (state.sealed.length === 0) return undefined;
+  const { memtable, logId, logBytes } = state.sealed[0];
+  return {
+    job: flushJob(memtable, state.manifest.tuning, state.settings.clock()),
+    finish(result) {
+      const flushBytes = resultBytes(result);
+      state.install({
+        added: result.tables,
+        blobs: result.blobs,
+        rangeTombstones: memtable.rangeTombstones(),
+        endSeqno: memtable.endSeqno,
+        firstLogId: logId + 1,
+        counters: { flushes: 1, flushBytes, logBytes, userBytes: memtable.dataBytes },
+      });
+      state.flushed();
+      logs.releaseFlushed();
+      state.settings.logger.debug(`flush: ${memtable.count} writes became ${describe(result)}`);
+    },
+  };
+}
+
+/** Chooses compactions, by the tree's shape and by what has been asked for. */
+export class Compactions {
+  /** The stage that a major compaction has reached, while one is asked for. */
+  major: 'merge' | 'blobs' | undefined = undefined;
+  isAtRest = false;
+  scansAreSlow = false;
+  /** Only what is asked for is done. */
+  isPaused = false;
+
+  constructor(private readonly state: TreeState) {}
+
+  next(): Step | undefined {
+    const { state } = this;
+    const plan = this.major ? this.nextOfMajor() : this.pick();
+    if (!plan) return undefined;
+    const { manifest } = state;
+    const { action, level, reason } = plan;
+    const removed = plan.runs.flat();
+    const folder = folderOfLevel(manifest.tuning, level);
+    const isRename = action === 'move' && removed.every((table) => table.folder === folder);
+    const needsJob = action !== 'drop' && !isRename;
+    return {
+      job: needsJob ? compactionJob(plan, manifest, state.settings.clock()) : undefined,
+      finish: (result) => {
+        const added = isRename ? removed : result.tables;
+        const counters = { compactions: 1, compactionBytes: resultBytes(result) };
+        state.install({ removed, added, level, blobs: result.blobs, counters });
+        if (this.major === 'merge' && reason === 'major') this.major = 'blobs';
+        const outcome = action === 'merge' ? `merged into ${describe(result)}` : `${action}`;
+        const where = action === 'drop' ? '' : ` in L${level}`;
+        state.settings.logger.debug(
+          `compaction (${reason}): ${removed.length} tables, ${outcome}${where}`,
+        );
+      },
+    };
+  }
+
+  private nextOfMajor(): Plan | undefined {
+    const { manifest, sealed } = this.state;
+    if (this.major === 'merge' && sealed.length > 0) return undefined;
+    const plan = this.major === 'merge' ? pickMajor(manifest) : pickAfterMajor(manifest);
+    if (!plan) this.major = undefined;
+    return plan;
+  }
+
+  private pick(): Plan | undefined {
+    const { state, isAtRest } = this;
+    if (this.isPaused) return undefined;
+    // The tombstones that slowed the scans may still be on their way out of memory.
+    const scansAreSlow = this.scansAreSlow && state.sealed.length === 0;
+    if (scansAreSlow) this.scansAreSlow = false;
+    return pickCompaction(state.manifest, {
+      nowMs: state.settings.clock(),
+      isAtRest,
+      scansAreSlow,
+      coveredShare: (table, spans) => this.coveredShare(table, spans),
+    });
+  }
+
+  private coveredShare(table: TableMeta, spans: readonly RangeTombstone[]): number {
+    const index = this.state.reads.tables.table(table).index();
+    const blockOf = (key: string): number =>
+      key === PAST_ALL_KEYS ? index.blockCount : index.findBlock(fromKeyText(key));
+    return sum(spans, ({ start, end }) => blockOf(end) - blockOf(start)) / index.blockCount;
+  }
+}
+
+function describe(result: JobResult): string {
+  const blobs = result.blobs.length > 0 ? ` and ${result.blobs.length} blob files` : '';
+  return `${result.tables.length} tables${blobs} (${resultBytes(result)} bytes)`;
+}

@@ -1,0 +1,81 @@
+import { resolve } from 'node:path';
+import { invalidArgument } from '../base/errors.js';
+import { MIB } from '../base/limits.js';
+import { type Logger, silentLogger } from '../base/logger.js';
+import type { JobContext } from '../compaction/job.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { NodeFileSystem } from '../fs/node-file-system.js';
+import {
+  checkLevelDirs,
+  NUMERIC_OPTIONS,
+  type Tuning,
+  unmetRequirement,
+} from '../manifest/tuning.js';
+import type { JobRunner } from '../worker/job-runner.js';
+
+/** How one process uses a tree. */
+export interface Settings {
+  /** Changes to the stored options. A read-only open ignores them. */
+  tuning: Partial<Tuning>;
+  /** The kind of tree that is expected, and made. Without it, a tree opens as what it is. */
+  kind: 'plain' | 'blob' | undefined;
+  readOnly: boolean;
+  createIfMissing: boolean;
+  errorIfExists: boolean;
+  lockTimeoutMs: number;
+  cacheBytes: number;
+  threads: number;
+  /** No log, no sync and no manifest: the tree dies with the process. */
+  temporary: boolean;
+  /** Commits wait in memory until `sync`. For callers that acknowledge many at once. */
+  groupCommit: boolean;
+  /** Flush the memtable unasked, when that frees space or speeds up scans. */
+  flushEarly: boolean;
+  /** Finish compacting before each flush, so the same writes always give the same tree. */
+  deterministic: boolean;
+  clock: () => number;
+  logger: Logger;
+  fs: FileSystem;
+  /** Where jobs run, if not in worker threads. Workers use the real disk, whatever `fs` is. */
+  newRunner: ((context: JobContext) => JobRunner) | undefined;
+}
+
+export type EngineOptions = Partial<Settings>;
+
+export function resolveSettings(options: EngineOptions): Settings {
+  const tuning = { ...options.tuning };
+  const numbers: Record<string, unknown> = { ...options, ...tuning };
+  for (const name of NUMERIC_OPTIONS) {
+    const requirement = numbers[name] !== undefined && unmetRequirement(name, numbers[name]);
+    if (requirement) throw invalidArgument(`${name} must be ${requirement}`);
+  }
+  if (![undefined, 'lz4', 'none'].includes(tuning.compression)) {
+    throw invalidArgument('compression must be "lz4" or "none"');
+  }
+  if (tuning.levelDirs) {
+    checkLevelDirs(tuning.levelDirs);
+    tuning.levelDirs = tuning.levelDirs.map(({ firstLevel, lastLevel, folder }) => ({
+      firstLevel,
+      lastLevel,
+      folder: resolve(folder),
+    }));
+  }
+  return {
+    tuning,
+    kind: options.kind ?? (tuning.blobThresholdBytes === undefined ? undefined : 'blob'),
+    readOnly: options.readOnly ?? false,
+    createIfMissing: options.createIfMissing ?? true,
+    errorIfExists: options.errorIfExists ?? false,
+    lockTimeoutMs: options.lockTimeoutMs ?? 0,
+    cacheBytes: options.cacheBytes ?? 64 * MIB,
+    threads: options.threads ?? 1,
+    temporary: options.temporary ?? false,
+    groupCommit: options.groupCommit ?? false,
+    flushEarly: options.flushEarly ?? true,
+    deterministic: options.deterministic ?? false,
+    clock: options.clock ?? Date.now,
+    logger: options.logger ?? silentLogger,
+    fs: options.fs ?? new NodeFileSystem(!options.temporary),
+    newRunner: options.newRunner,
+  };
+}

@@ -1,0 +1,45 @@
+import { allTombstones, sum } from '../table/table-meta.js';
+import type { Engine } from './engine.js';
+
+/** A tree's size and shape, read off its bookkeeping without a scan. */
+export interface TreeStats {
+  /** Stored versions, in memory and on disk: overwritten ones and tombstones count too. */
+  entries: number;
+  /** Tombstones of single keys in tables. */
+  tombstones: number;
+  /** Tables and blob files. */
+  diskBytes: number;
+  /** The logs of what is not yet flushed. */
+  logBytes: number;
+  blobFiles: number;
+  blobBytes: number;
+  sealedMemtables: number;
+  /** The seqno that the next write will get. */
+  nextSeqno: number;
+  /** From level 0 to the deepest that has tables. */
+  levels: { tables: number; entries: number; bytes: number }[];
+}
+
+export function treeStats(engine: Engine): TreeStats {
+  const { manifest, memtables } = engine.view();
+  const { sealed, settings } = engine.state;
+  const levels = manifest.levels.map((run) => ({
+    tables: run.length,
+    entries: sum(run, (table) => table.entries),
+    bytes: sum(run, (table) => table.fileBytes),
+  }));
+  const blobBytes = sum(manifest.blobs, (blob) => blob.fileBytes);
+  const activeLogBytes = settings.readOnly ? 0 : engine.writer().logs.currentBytes;
+  return {
+    entries: sum(levels, (level) => level.entries) + sum(memtables, (memtable) => memtable.count),
+    tombstones: sum(manifest.levels.flat(), allTombstones),
+    diskBytes: sum(levels, (level) => level.bytes) + blobBytes,
+    logBytes: sum(sealed, (log) => log.logBytes) + activeLogBytes,
+    blobFiles: manifest.blobs.length,
+    blobBytes,
+    // To a reader, the newest log is the writer's active memtable.
+    sealedMemtables: settings.readOnly ? Math.max(0, sealed.length - 1) : sealed.length,
+    nextSeqno: engine.endSeqno(),
+    levels,
+  };
+}

@@ -1,0 +1,87 @@
+import { join } from 'node:path';
+import { LsmError, missing, REPAIR_HINT } from '../base/errors.js';
+import {
+  type FoundFile,
+  type Layout,
+  MANIFEST_NAME,
+  NEXT_MANIFEST_NAME,
+  parseFileName,
+  READERS_LOCK_NAME,
+  WRITER_LOCK_NAME,
+} from '../fs/file-names.js';
+import type { FileSystem } from '../fs/file-system.js';
+import { levelFolders, type Manifest } from '../manifest/manifest.js';
+
+/** What a folder may hold and still count as empty: a tree half made, and what systems leave. */
+const IGNORED_NAMES = [
+  WRITER_LOCK_NAME,
+  READERS_LOCK_NAME,
+  NEXT_MANIFEST_NAME,
+  '.DS_Store',
+  'Thumbs.db',
+  'desktop.ini',
+  'lost+found',
+];
+
+/** Whether `folder` holds a tree. False if one can be made there; an error if neither is so. */
+export function holdsTree(fs: FileSystem, folder: string): boolean {
+  const kind = fs.kind(folder);
+  if (kind === undefined) return false;
+  if (kind === 'file') throw notATree(folder, 'is a file, and a tree is a folder');
+  const manifestPath = join(folder, MANIFEST_NAME);
+  if (fs.kind(manifestPath)) return true;
+  const names = fs.list(folder).filter((name) => !IGNORED_NAMES.includes(name));
+  if (names.length === 0) return false;
+  // Another process may have made the tree between our two looks.
+  if (fs.kind(manifestPath)) return true;
+  if (names.includes('CURRENT') && names.some((name) => name.startsWith('MANIFEST-'))) {
+    throw notATree(
+      folder,
+      'is a LevelDB or RocksDB folder, whose files lsm cannot read; ' +
+        'bring its data over with "ldb dump --hex" and "lsm import"',
+    );
+  }
+  if (names.some(parseFileName)) throw missing(manifestPath);
+  throw notATree(
+    folder,
+    `holds other files (such as ${names[0]}) and no tree; name a new or empty folder`,
+  );
+}
+
+/** This tree's numbered files in all its folders, whether the manifest names them or not. */
+export function listFiles(fs: FileSystem, layout: Layout, manifest: Manifest): FoundFile[] {
+  return [undefined, ...levelFolders(manifest)].flatMap((folder) => {
+    if (folder !== undefined && fs.kind(folder) !== 'folder') {
+      const message = `the level folder ${folder} is missing; put it back or mount it${REPAIR_HINT}`;
+      throw new LsmError('LSM_DAMAGED', message, { file: folder });
+    }
+    return layout.recognise(fs.list(folder ?? layout.folder), folder);
+  });
+}
+
+/** The tables and blob files that a manifest names. */
+export function liveFiles(
+  layout: Layout,
+  manifest: Pick<Manifest, 'levels' | 'blobs'>,
+): FoundFile[] {
+  return [
+    ...manifest.levels.flat().map(({ id, folder }) => ({
+      kind: 'table' as const,
+      id,
+      path: layout.path('table', id, folder),
+    })),
+    ...manifest.blobs.map(({ id }) => ({
+      kind: 'blob' as const,
+      id,
+      path: layout.path('blob', id),
+    })),
+  ];
+}
+
+export function noTreeAt(folder: string): LsmError {
+  return new LsmError('LSM_NOT_FOUND', `a tree does not exist at ${folder}`, { file: folder });
+}
+
+function notATree(folder: string, reason: string): LsmError {
+  return new LsmError('LSM_NOT_A_TREE', `${folder} ${reason}`, { file: folder });
+}

@@ -1,0 +1,99 @@
+import { closed } from '../base/errors.js';
+import { KIB } from '../base/limits.js';
+import { OperationReader, RECORD_HEADER_BYTES, WriteBatch } from '../base/write-batch.js';
+import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
+import { Reader } from '../read/reader.js';
+import type { Snapshot } from '../read/snapshot.js';
+import { View } from '../read/view.js';
+import type { Engine } from './engine.js';
+
+const FIRST_OVERLAY_BYTES = 4 * KIB;
+
+/**
+ * A batch that can be read. The tree takes no other write meanwhile, so the batch's operations
+ * already have their final seqnos, and lie in private memtables on top of a snapshot.
+ */
+export class Transaction extends Reader {
+  private readonly writes = new WriteBatch();
+  private readonly base: Snapshot;
+  /** Newest first. Writes are copied here only when a read asks. */
+  private readonly overlays: Memtable[] = [];
+  private appliedBytes = RECORD_HEADER_BYTES;
+  private current: View | undefined = undefined;
+  private isOver = false;
+
+  private constructor(engine: Engine) {
+    super();
+    this.base = engine.snapshot();
+  }
+
+  /** Commits what `work` wrote if it returns, and nothing if it throws. */
+  static run<T>(engine: Engine, sync: boolean, work: (transaction: Transaction) => T): T {
+    const writer = engine.writer();
+    writer.checkWritable();
+    const transaction = new Transaction(engine);
+    writer.reservedBy = 'a transaction; write through the transaction';
+    let result: T;
+    try {
+      result = work(transaction);
+    } finally {
+      writer.reservedBy = undefined;
+      transaction.isOver = true;
+      transaction.base.close();
+    }
+    engine.commit(transaction.writes, sync);
+    return result;
+  }
+
+  batch(): WriteBatch {
+    if (this.isOver) throw closed('transaction');
+    return this.writes;
+  }
+
+  view(): View {
+    if (this.batch().buffer.length > this.appliedBytes) this.catchUp();
+    const base = this.base.view();
+    if (this.overlays.length === 0) return base;
+    if (!this.current) {
+      const memtables = [...this.overlays, ...base.memtables];
+      this.current = new View(base.context, memtables, base.manifest);
+    }
+    return this.current;
+  }
+
+  override scan(...args: Parameters<Reader['scan']>): ReturnType<Reader['scan']> {
+    // A scan may outlive the transaction, and must then still hold the files under it.
+    const view = this.view();
+    const base = this.base.view();
+    if (view !== base && view.pins === 0) {
+      base.pins++;
+      view.onUnpinned = () => base.unpin();
+    }
+    return super.scan(...args);
+  }
+
+  endSeqno(): number {
+    return this.base.endSeqno() + this.writes.count;
+  }
+
+  frozenMs(): number {
+    return this.base.frozenMs();
+  }
+
+  private catchUp(): void {
+    const { buffer } = this.writes;
+    let overlay = this.overlays.at(0);
+    const firstSeqno = overlay?.endSeqno ?? this.base.endSeqno();
+    const neededBytes = roomNeeded(buffer.length - this.appliedBytes, this.endSeqno() - firstSeqno);
+    if (!overlay?.hasRoom(neededBytes)) {
+      const grownBytes = FIRST_OVERLAY_BYTES * 4 ** Math.min(this.overlays.length, 7);
+      overlay = new Memtable(newArena(Math.max(neededBytes, grownBytes)), firstSeqno);
+      this.overlays.unshift(overlay);
+      this.current = undefined;
+    }
+    const rangeDeletes = overlay.rangeDeletes.length;
+    overlay.apply(new OperationReader().aim(buffer, this.appliedBytes, buffer.length, firstSeqno));
+    if (overlay.rangeDeletes.length !== rangeDeletes) this.current = undefined;
+    this.appliedBytes = buffer.length;
+  }
+}

@@ -1,0 +1,191 @@
+import { LsmError, messageOf } from '../base/errors.js';
+import type { JobContext } from '../compaction/job.js';
+import type { Layout } from '../fs/file-names.js';
+import { removeIfPossible } from '../fs/file-system.js';
+import { applyEdit, type Counters, type Edit, type Manifest } from '../manifest/manifest.js';
+import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
+import { Memtable, newArena } from '../memtable/memtable.js';
+import { ReadContext } from '../read/read-context.js';
+import { View } from '../read/view.js';
+import { drawFileId, type TreeSetup } from '../worker/protocol.js';
+import { ArenaPool } from './arena-pool.js';
+import type { OpenFolder } from './open-folder.js';
+import type { Settings } from './options.js';
+import { Reaper } from './reaper.js';
+import { liveFiles } from './survey.js';
+
+/** A memtable that takes no more writes, and the log that protects it until it is flushed. */
+export interface Sealed {
+  memtable: Memtable;
+  logId: number;
+  logBytes: number;
+}
+
+/** What a tree consists of right now, and the only place where that changes. */
+export class TreeState {
+  readonly layout: Layout;
+  readonly reads: ReadContext;
+  readonly setup: TreeSetup;
+  readonly jobContext: JobContext;
+  readonly reaper: Reaper;
+  manifest: Manifest;
+  /** Oldest first. */
+  readonly sealed: Sealed[];
+  /** Made by the first write that needs it. */
+  active: Memtable | undefined = undefined;
+  /** Set when the disk's state is in doubt. Writes are then refused until the tree is reopened. */
+  failure: LsmError | undefined = undefined;
+  private current: View | undefined = undefined;
+  /** Earlier views that snapshots or scans still read. */
+  private readonly pinnedViews = new Set<View>();
+  private readonly arenas = new ArenaPool();
+  private readonly countersAtOpen: Counters;
+
+  constructor(
+    opened: OpenFolder,
+    readonly settings: Settings,
+  ) {
+    const { fs, temporary } = settings;
+    const { layout, manifest } = opened;
+    this.layout = layout;
+    this.manifest = manifest;
+    this.countersAtOpen = manifest.counters;
+    this.sealed = opened.recovered;
+    this.reads = new ReadContext(fs, layout, settings.cacheBytes, settings.clock);
+    this.setup = {
+      folder: layout.folder,
+      treeId: layout.treeId,
+      isDurable: !temporary,
+      nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
+      bell: new Int32Array(new SharedArrayBuffer(4)),
+    };
+    const nextFileId = opened.files.reduce(
+      (next, { id }) => Math.max(next, id + 1),
+      manifest.nextFileId,
+    );
+    this.setup.nextFileId[0] = BigInt(nextFileId);
+    this.jobContext = { fs, layout, newFileId: () => drawFileId(this.setup), checkIn() {} };
+    this.reaper = new Reaper(fs, temporary ? undefined : layout.folder, ({ id, path }) =>
+      this.reads.forget(id, path),
+    );
+  }
+
+  get nextSeqno(): number {
+    return (this.active ?? this.sealed.at(-1)?.memtable ?? this.manifest).endSeqno;
+  }
+
+  view(): View {
+    return (this.current ??= new View(this.reads, this.memtables(), this.manifest, (view) => {
+      if (this.pinnedViews.delete(view)) this.sweep();
+    }));
+  }
+
+  /** The manifest's counters, with this process's reads brought up to date. */
+  counters(): Counters {
+    const { gets, blockSearches } = this.reads.tables.counters;
+    return {
+      ...this.manifest.counters,
+      gets: this.countersAtOpen.gets + gets,
+      blockSearches: this.countersAtOpen.blockSearches + blockSearches,
+    };
+  }
+
+  /** Newest first. */
+  memtables(): Memtable[] {
+    const sealed = this.sealed.map(({ memtable }) => memtable).reverse();
+    return this.active ? [this.active, ...sealed] : sealed;
+  }
+
+  /** Makes the next read build a new view. */
+  changed(): void {
+    if (this.current && this.current.pins > 0) this.pinnedViews.add(this.current);
+    this.current = undefined;
+  }
+
+  /** Starts the active memtable. One commit that needs more than the usual room gets it. */
+  startMemtable(neededBytes: number): Memtable {
+    const { memtableBytes } = this.manifest.tuning;
+    const arena =
+      neededBytes > memtableBytes ? newArena(neededBytes) : this.arenas.take(memtableBytes);
+    this.active = new Memtable(arena, this.nextSeqno);
+    this.changed();
+    return this.active;
+  }
+
+  seal(logId: number, logBytes: number): void {
+    if (this.active) this.sealed.push({ memtable: this.active, logId, logBytes });
+    this.active = undefined;
+    this.changed();
+  }
+
+  /** Drops the oldest sealed memtable, whose table the manifest now has. */
+  flushed(): void {
+    const [{ memtable, logId }] = this.sealed.splice(0, 1);
+    this.arenas.retire(memtable);
+    if (logId !== 0)
+      this.reaper.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
+    this.changed();
+  }
+
+  /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
+  install(edit: Edit): void {
+    const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
+    const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
+    if (!this.settings.temporary) this.persist(next, edit);
+    this.trackFiles(next, edit);
+    this.manifest = next;
+    this.changed();
+  }
+
+  /** Removes the files that an edit would have added. */
+  discard(edit: Edit): void {
+    const kept = new Set(edit.removed?.map(({ id }) => id));
+    const content = { levels: [edit.added ?? []], blobs: edit.blobs ?? [] };
+    for (const { id, path } of liveFiles(this.layout, content)) {
+      if (!kept.has(id)) removeIfPossible(this.settings.fs, path);
+    }
+  }
+
+  /** Frees the files and memory that nothing needs any more. */
+  sweep(): void {
+    if (this.reads.isClosed) this.pinnedViews.clear();
+    const views = [...this.pinnedViews];
+    this.reaper.sweep(views.map(({ manifest }) => manifest.generation));
+    this.arenas.recycle((memtable) => views.some(({ memtables }) => memtables.includes(memtable)));
+  }
+
+  fail(cause: unknown): LsmError {
+    const details = { ...(cause instanceof LsmError ? cause : {}), cause };
+    const message = `${messageOf(cause)}; writes are refused until the tree is reopened`;
+    return (this.failure ??= new LsmError('LSM_IO', message, details));
+  }
+
+  private persist(next: Manifest, edit: Edit): void {
+    const { fs } = this.settings;
+    try {
+      if (this.failure) throw this.failure;
+      stageManifest(fs, this.layout.folder, next);
+    } catch (error) {
+      this.discard(edit);
+      throw error;
+    }
+    try {
+      publishManifest(fs, this.layout.folder);
+    } catch (error) {
+      // Either manifest may be found later, so the files of both must stay.
+      throw this.fail(error);
+    }
+  }
+
+  private trackFiles(next: Manifest, { removed = [], added = [], blobs = [] }: Edit): void {
+    const [gone, come] = [removed, added].map((tables) => new Set(tables.map(({ id }) => id)));
+    for (const { id } of [...added, ...blobs])
+      if (!gone.has(id)) this.reaper.born(id, next.generation);
+    const liveBlobs = new Set(next.blobs.map(({ id }) => id));
+    const dropped = {
+      levels: [removed.filter(({ id }) => !come.has(id))],
+      blobs: this.manifest.blobs.filter(({ id }) => !liveBlobs.has(id)),
+    };
+    for (const file of liveFiles(this.layout, dropped)) this.reaper.died(file, next.generation);
+  }
+}

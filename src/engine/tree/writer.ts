@@ -1,0 +1,180 @@
+import { cancelled, LsmError, messageOf } from '../base/errors.js';
+import { sleep } from '../base/sleep.js';
+import { OperationReader, type WriteBatch } from '../base/write-batch.js';
+import type { FoundFile } from '../fs/file-names.js';
+import { retune } from '../manifest/tuning.js';
+import { roomNeeded } from '../memtable/memtable.js';
+import { BackPressure } from './back-pressure.js';
+import { Housekeeper } from './housekeeper.js';
+import { LogChain } from './log-chain.js';
+import { liveLogs } from './recovery.js';
+import { type Condition, Scheduler } from './scheduler.js';
+import { liveFiles } from './survey.js';
+import type { TreeState } from './tree-state.js';
+
+/** The writing side of a tree: the commit path, and the waits for background work. */
+export class Writer {
+  readonly logs: LogChain;
+  readonly scheduler: Scheduler;
+  readonly housekeeper: Housekeeper;
+  /** What has the tree to itself, such as a transaction. Other writes are refused meanwhile. */
+  reservedBy: string | undefined = undefined;
+  private readonly pressure: BackPressure;
+  private readonly operations = new OperationReader();
+
+  constructor(private readonly state: TreeState) {
+    this.logs = new LogChain(state);
+    this.scheduler = new Scheduler(state, this.logs, () => {
+      if (!this.scheduler.isIdle || state.reaper.hasWork) this.housekeeper.wake();
+    });
+    this.pressure = new BackPressure(state, this.scheduler);
+    this.housekeeper = new Housekeeper(state, this.scheduler, () => this.trySeal());
+  }
+
+  /**
+   * Takes over from the last writer. What it left in logs is flushed at once, so that no log is
+   * ever appended to after a crash, and the active memtable holds this process's writes alone.
+   */
+  recover(files: FoundFile[]): void {
+    const { state, scheduler } = this;
+    const { manifest, layout, settings } = state;
+    const live = new Set(liveFiles(layout, manifest).map(({ path }) => path));
+    const leftovers = files.filter(({ path }) => !live.has(path));
+    if (leftovers.length > 0) {
+      // If the last writer died between renaming the manifest and syncing that, a power cut
+      // could still bring back the old one, which needs these files.
+      settings.fs.syncFolder(layout.folder);
+    }
+    const logs = liveLogs(files, manifest);
+    for (const file of leftovers)
+      if (!logs.includes(file)) state.reaper.died(file, manifest.generation);
+    state.sweep();
+
+    const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));
+    scheduler.compactions.isPaused = true;
+    scheduler.wait(this.isFlushed, true);
+    scheduler.compactions.isPaused = false;
+    const tuning = retune(state.manifest.tuning, settings.tuning);
+    if (emptyLogs.length > 0 || tuning !== manifest.tuning) {
+      state.install({ tuning, firstLogId: (logs.at(-1)?.id ?? -1) + 1 });
+      for (const log of emptyLogs) state.reaper.died(log, 0);
+      state.sweep();
+    }
+    scheduler.advance();
+  }
+
+  checkWritable(): void {
+    if (this.state.failure) throw this.state.failure;
+    if (this.reservedBy === undefined) return;
+    throw new LsmError('LSM_BUSY', `the tree takes no other writes during ${this.reservedBy}`);
+  }
+
+  /** Log first, then memory: a commit that throws is not seen by any read. */
+  commit(batch: WriteBatch, sync: boolean, isPaced = false): void {
+    const { state, logs } = this;
+    this.scheduler.poll();
+    this.checkWritable();
+    if (batch.count === 0) return sync ? logs.sync() : undefined;
+    const pauseMs = isPaced ? 0 : this.pressure.pauseMs(batch.operationBytes);
+    if (pauseMs > 0) sleep(pauseMs);
+    if (this.mustSealFor(batch)) {
+      if (!this.pressure.isClear) this.scheduler.wait(this.pressure.maySeal, false);
+      this.seal();
+      this.scheduler.advance();
+      this.checkWritable();
+    }
+    const memtable = state.active?.count
+      ? state.active
+      : state.startMemtable(roomNeeded(batch.operationBytes, batch.count));
+    if (!state.settings.temporary) {
+      logs.append(batch, memtable.endSeqno, state.settings.groupCommit && !sync);
+      if (sync) logs.sync();
+    }
+    const rangeDeletes = memtable.rangeDeletes.length;
+    memtable.apply(batch.read(this.operations, memtable.endSeqno));
+    if (memtable.rangeDeletes.length !== rangeDeletes) state.changed();
+    this.scheduler.compactions.isAtRest = false;
+    this.housekeeper.wake();
+  }
+
+  /** What a commit of `batch` would block for, as a promise; `undefined` if it would not block. */
+  pace(batch: WriteBatch): Promise<void> | undefined {
+    this.scheduler.poll();
+    if (this.mustSealFor(batch) && !this.pressure.isClear) {
+      return this.scheduler.waitAsync(this.pressure.maySeal);
+    }
+    const pauseMs = this.pressure.pauseMs(batch.operationBytes);
+    return pauseMs > 0 ? new Promise((resolve) => setTimeout(resolve, pauseMs)) : undefined;
+  }
+
+  /** Starts to flush the active memtable. */
+  startFlush(): Condition {
+    if (this.state.failure) throw this.state.failure;
+    this.seal();
+    return this.isFlushed;
+  }
+
+  /** Starts a major compaction. The condition throws once `signal` has stopped it. */
+  startMajor(signal?: AbortSignal): Condition {
+    const { scheduler } = this;
+    const { compactions, compactionLane, flushLane } = scheduler;
+    this.startFlush();
+    compactions.major = 'merge';
+    return () => {
+      try {
+        if (compactions.major === undefined && !signal?.aborted) return true;
+        scheduler.throwIfStuck(flushLane);
+        scheduler.throwIfStuck(compactionLane);
+        if (!signal?.aborted) return false;
+        compactionLane.runner.cancel();
+        throw cancelled();
+      } catch (error) {
+        compactions.major = undefined;
+        throw error;
+      }
+    };
+  }
+
+  /** Holds when no background work is running or due. A compaction that fails counts as done. */
+  readonly isSettled: Condition = () => this.scheduler.isIdle && this.isFlushed();
+
+  /** Stops compacting for good. The job under way removes what it has written. */
+  stopCompacting(): void {
+    const { compactions, compactionLane } = this.scheduler;
+    compactions.isPaused = true;
+    compactions.major = undefined;
+    compactionLane.runner.cancel();
+  }
+
+  /** Lets go of threads, timers and logs. */
+  close(): void {
+    this.housekeeper.stop();
+    this.scheduler.close();
+    this.logs.close();
+  }
+
+  private readonly isFlushed: Condition = () =>
+    this.state.sealed.length === 0 || this.scheduler.throwIfStuck(this.scheduler.flushLane);
+
+  private mustSealFor(batch: WriteBatch): boolean {
+    const { active, manifest } = this.state;
+    if (!active?.count) return false;
+    const { memtableEntries } = manifest.tuning;
+    if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
+    return !active.hasRoom(roomNeeded(batch.operationBytes, batch.count));
+  }
+
+  private seal(): void {
+    if (!this.state.active?.count) return;
+    const logBytes = this.logs.currentBytes;
+    this.state.seal(this.logs.rotate(), logBytes);
+  }
+
+  private trySeal(): void {
+    try {
+      if (this.pressure.isClear && !this.state.failure) this.seal();
+    } catch (error) {
+      this.state.settings.logger.warn(`an early flush failed: ${messageOf(error)}`);
+    }
+  }
+}

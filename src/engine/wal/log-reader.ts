@@ -1,0 +1,128 @@
+import { damaged, locate, type LsmError } from '../base/errors.js';
+import { Slice } from '../base/slice.js';
+import { hasStamp, STAMP_BYTES } from '../base/stamp.js';
+import { OperationReader, RECORD_HEADER_BYTES } from '../base/write-batch.js';
+import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
+
+/** Reads the commits of one log, which is given whole. */
+export class LogReader {
+  /** Where the current record starts; once `next` has returned false, where the good part ends. */
+  offset = 0;
+  firstSeqno = 0;
+  private end = 0;
+  private readonly memory: Slice;
+  private readonly reader = new OperationReader();
+
+  constructor(
+    private readonly bytes: Buffer,
+    readonly path: string,
+    private readonly id: number,
+  ) {
+    this.memory = Slice.of(bytes);
+    this.rewind();
+  }
+
+  rewind(): void {
+    this.end = hasStamp(this.bytes, 'log', this.path) ? STAMP_BYTES : 0;
+  }
+
+  /** Moves to the next commit. False at the end, and at the first bytes that are no record. */
+  next(): boolean {
+    while (this.isMarkerAt(this.end)) this.end += MARKER_BYTES;
+    this.offset = this.end;
+    if (!this.isRecordAt(this.offset)) return false;
+    const { view } = this.memory;
+    this.end += RECORD_HEADER_BYTES + view.getUint32(this.offset + 4, true);
+    this.firstSeqno = this.seqnoAt(this.offset);
+    return true;
+  }
+
+  get sizeBytes(): number {
+    return this.bytes.length;
+  }
+
+  get recordBytes(): number {
+    return this.end - this.offset;
+  }
+
+  /** The current commit's operations. */
+  operations(): OperationReader {
+    return this.reader.aim(
+      this.memory,
+      this.offset + RECORD_HEADER_BYTES,
+      this.end,
+      this.firstSeqno,
+    );
+  }
+
+  /** Checks the current commit's operations and counts them. */
+  countOperations(): number {
+    let count = 0;
+    try {
+      for (const operations = this.operations(); operations.next();) count++;
+    } catch (error) {
+      throw locate(error, this.path, this.offset);
+    }
+    return count;
+  }
+
+  /** Whether anything from `offset` on had been synced, so that a crash cannot have torn it. */
+  wasSynced(): boolean {
+    let found = this.bytes.indexOf(MARKER_BODY, this.offset);
+    while (found >= 0 && !this.isMarkerAt(found - 4)) {
+      found = this.bytes.indexOf(MARKER_BODY, found + 1);
+    }
+    return found >= 0;
+  }
+
+  /** After the last commit: the error, if reading stopped at damage and not at a torn tail. */
+  damage(): LsmError | undefined {
+    return this.wasSynced() ? damaged(this.path, this.offset, 'a synced record is bad') : undefined;
+  }
+
+  /** After the last commit: how many bytes follow, not counting the zeros written ahead. */
+  tailBytes(): number {
+    return Math.max(0, this.bytes.findLastIndex((byte) => byte !== 0) + 1 - this.offset);
+  }
+
+  /** After bad bytes: finds the next good record, if any, for `next` to go on with. */
+  skipDamage(): boolean {
+    for (let at = this.offset + 1; at + RECORD_HEADER_BYTES <= this.bytes.length; at++) {
+      // Testing the seqno first spares nearly all of the checksums.
+      const gap = this.seqnoAt(at) - this.firstSeqno;
+      const isPlausible =
+        this.firstSeqno === 0 ? gap < 2 ** 40 : gap > 0 && gap < this.bytes.length;
+      if (isPlausible && this.isRecordAt(at)) {
+        this.end = at;
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private seqnoAt(at: number): number {
+    const { view } = this.memory;
+    return view.getUint32(at + 8, true) + view.getUint32(at + 12, true) * 2 ** 32;
+  }
+
+  private isMarkerAt(at: number): boolean {
+    return (
+      at >= STAMP_BYTES &&
+      at + MARKER_BYTES <= this.bytes.length &&
+      this.memory.view.getInt32(at + 4, true) === -1 &&
+      this.isIntact(at, at + MARKER_BYTES)
+    );
+  }
+
+  private isRecordAt(at: number): boolean {
+    if (at < STAMP_BYTES || at + RECORD_HEADER_BYTES > this.bytes.length) return false;
+    const length = this.memory.view.getUint32(at + 4, true);
+    const end = at + RECORD_HEADER_BYTES + length;
+    return length > 0 && end <= this.bytes.length && this.isIntact(at, end);
+  }
+
+  private isIntact(start: number, end: number): boolean {
+    const expected = recordChecksum(this.bytes, start, end, this.id, start);
+    return this.memory.view.getUint32(start, true) === expected;
+  }
+}

@@ -1,0 +1,100 @@
+import { ByteBuffer } from '../base/byte-buffer.js';
+import { KIB } from '../base/limits.js';
+import { makeStamp } from '../base/stamp.js';
+import type { WriteBatch } from '../base/write-batch.js';
+import { type File, type FileSystem, writeFully } from '../fs/file-system.js';
+import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
+
+const HELD_BYTES = 256 * KIB;
+const WRITE_AHEAD_BYTES = 256 * KIB;
+/** How many small syncs in a row show that writing ahead will pay. */
+const SYNCS_BEFORE_WRITE_AHEAD = 16;
+
+/**
+ * Appends commits to one log. A write that fails moves nothing forward, so the next one
+ * covers whatever part of it reached the file.
+ */
+export class LogWriter {
+  private readonly file: File;
+  /** Bytes that are part of the log, and not yet in the file. */
+  private readonly held = new ByteBuffer();
+  private writtenBytes = 0;
+  private syncedBytes = 0;
+  private zeroedBytes = 0;
+  private smallSyncs = 0;
+
+  constructor(
+    fs: FileSystem,
+    readonly path: string,
+    readonly id: number,
+  ) {
+    this.file = fs.open(path, 'create');
+    this.held.append(makeStamp('log'));
+  }
+
+  get sizeBytes(): number {
+    return this.writtenBytes + this.held.length;
+  }
+
+  get isSynced(): boolean {
+    return this.syncedBytes === this.sizeBytes;
+  }
+
+  /** With `hold`, a small record waits in memory for company, or for `drain`. */
+  append(batch: WriteBatch, firstSeqno: number, hold: boolean): void {
+    const { bytes, view, length } = batch.buffer;
+    view.setUint32(4, batch.operationBytes, true);
+    view.setUint32(8, firstSeqno >>> 0, true);
+    view.setUint32(12, firstSeqno / 2 ** 32, true);
+    view.setUint32(0, recordChecksum(bytes, 0, length, this.id, this.sizeBytes), true);
+    if (hold && this.held.length + length <= HELD_BYTES) {
+      this.held.appendRange(batch.buffer, 0, length);
+    } else {
+      this.drain();
+      this.write(bytes, length);
+    }
+  }
+
+  drain(): void {
+    if (this.held.length === 0) return;
+    this.write(this.held.bytes, this.held.length);
+    this.held.clear();
+  }
+
+  /** Syncs what has been drained. */
+  sync(): void {
+    this.file.sync();
+  }
+
+  /** Records that all so far is durable. Failing to do so loses nothing. */
+  markSynced(): void {
+    const isSmall = this.writtenBytes - this.syncedBytes < WRITE_AHEAD_BYTES / 16;
+    this.smallSyncs = isSmall ? this.smallSyncs + 1 : 0;
+    const marker = Buffer.allocUnsafe(MARKER_BYTES);
+    marker.set(MARKER_BODY, 4);
+    marker.writeUInt32LE(recordChecksum(marker, 0, MARKER_BYTES, this.id, this.writtenBytes));
+    try {
+      this.write(marker, MARKER_BYTES);
+      if (this.smallSyncs >= SYNCS_BEFORE_WRITE_AHEAD) this.writeAhead();
+    } catch {
+      // If the disk is full, the next commit will say so.
+    }
+    this.syncedBytes = this.writtenBytes;
+  }
+
+  close(): void {
+    this.file.close();
+  }
+
+  private write(bytes: Buffer, length: number): void {
+    writeFully(this.file, bytes, length, this.writtenBytes);
+    this.writtenBytes += length;
+  }
+
+  /** A sync is a third cheaper when it need not record that the file has grown. */
+  private writeAhead(): void {
+    if (this.zeroedBytes > this.writtenBytes) return;
+    writeFully(this.file, Buffer.alloc(WRITE_AHEAD_BYTES), WRITE_AHEAD_BYTES, this.writtenBytes);
+    this.zeroedBytes = this.writtenBytes + WRITE_AHEAD_BYTES;
+  }
+}

@@ -1,0 +1,60 @@
+// The entry of every worker thread: it runs flushes and compactions, or serves reads.
+
+import { workerData } from 'node:worker_threads';
+import { cancelled } from '../base/errors.js';
+import type { JobContext } from '../compaction/job.js';
+import { runJob } from '../compaction/run-job.js';
+import { Layout } from '../fs/file-names.js';
+import { NodeFileSystem } from '../fs/node-file-system.js';
+import {
+  CANCEL,
+  drawFileId,
+  EXITED,
+  HEARTBEAT,
+  PROGRESS,
+  type Reply,
+  type Request,
+  toFailure,
+  type WorkerSetup,
+} from './protocol.js';
+import { ReadServer } from './read-server.js';
+
+const setup = workerData as WorkerSetup;
+const { port, status, bell } = setup;
+
+const context: JobContext = {
+  fs: new NodeFileSystem(setup.isDurable),
+  layout: new Layout(setup.folder, setup.treeId),
+  newFileId: () => drawFileId(setup),
+  checkIn(entries) {
+    Atomics.add(status, HEARTBEAT, 1);
+    Atomics.store(status, PROGRESS, Math.min(entries, 2 ** 31 - 1));
+    if (Atomics.load(status, CANCEL) !== 0) throw cancelled();
+  },
+};
+const reads = new ReadServer(context.fs, context.layout);
+
+function ring(): void {
+  Atomics.add(status, HEARTBEAT, 1);
+  Atomics.add(bell, 0, 1);
+  Atomics.notify(bell, 0);
+}
+
+function serve(request: Request): Reply<unknown> {
+  try {
+    if ('job' in request) return { value: runJob(request.job, context) };
+    return { value: reads.answer(request.task, request.view) };
+  } catch (error) {
+    return { failure: toFailure(error) };
+  }
+}
+
+port.on('message', (request: Request) => {
+  port.postMessage(serve(request));
+  ring();
+});
+process.on('exit', () => {
+  Atomics.store(status, EXITED, 1);
+  ring();
+});
+ring();

@@ -1,0 +1,70 @@
+import type { MessagePort } from 'node:worker_threads';
+import { LsmError, type LsmErrorCode, messageOf } from '../base/errors.js';
+import type { Job } from '../compaction/job.js';
+import type { Manifest } from '../manifest/manifest.js';
+import type { MemtableImage } from '../memtable/memtable.js';
+import type { ReadTask } from '../read/read-task.js';
+import type { ReadCounters } from '../table/table-store.js';
+
+/** The slots of a worker's shared status. The main thread reads them without an event loop. */
+export const HEARTBEAT = 0;
+export const PROGRESS = 1;
+export const CANCEL = 2;
+export const EXITED = 3;
+export const STATUS_SLOTS = 4;
+
+/** What all the threads of a tree share. */
+export interface TreeSetup {
+  folder: string;
+  treeId: string;
+  isDurable: boolean;
+  /** One counter, from which every thread draws the ids of new files. */
+  nextFileId: BigInt64Array;
+  /** One counter, raised and notified with each reply. */
+  bell: Int32Array;
+}
+
+export interface WorkerSetup extends TreeSetup {
+  port: MessagePort;
+  status: Int32Array;
+}
+
+/** Precedes the read tasks of one call. The manifest is sent only when it has changed. */
+export interface ViewImage {
+  manifest?: Manifest;
+  memtables: MemtableImage[];
+  endSeqno: number;
+  nowMs: number;
+  cacheBytes: number;
+}
+
+export interface ReadAnswer {
+  packed: Uint8Array | undefined;
+  counters: ReadCounters;
+}
+
+export type Request = { job: Job } | { task: ReadTask; view?: ViewImage };
+export type Reply<T> = { value: T } | { failure: Failure };
+
+interface Failure {
+  message: string;
+  code?: LsmErrorCode;
+  file?: string;
+  offset?: number;
+  systemCode?: string;
+}
+
+export function drawFileId(setup: TreeSetup): number {
+  return Number(Atomics.add(setup.nextFileId, 0, 1n));
+}
+
+export function toFailure(error: unknown): Failure {
+  if (!(error instanceof LsmError)) return { message: messageOf(error) };
+  const { message, code, file, offset, systemCode } = error;
+  return { message, code, file, offset, systemCode };
+}
+
+export function fromFailure(failure: Failure): Error {
+  const { code, message } = failure;
+  return code ? new LsmError(code, message, failure) : new Error(message);
+}

@@ -1,0 +1,52 @@
+import type { Layout } from '../fs/file-names.js';
+import type { FileSystem } from '../fs/file-system.js';
+import type { Manifest } from '../manifest/manifest.js';
+import { Memtable } from '../memtable/memtable.js';
+import { ReadContext } from '../read/read-context.js';
+import { type ReadTask, runReadTask } from '../read/read-task.js';
+import { Snapshot } from '../read/snapshot.js';
+import { View } from '../read/view.js';
+import { ReadCounters } from '../table/table-store.js';
+import type { ReadAnswer, ViewImage } from './protocol.js';
+
+/** A worker's side of the read pool. It has its own cache, and reads memtables in place. */
+export class ReadServer {
+  private context: ReadContext | undefined;
+  private manifest: Manifest | undefined;
+  private snapshot: Snapshot | undefined;
+
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly layout: Layout,
+  ) {}
+
+  answer(task: ReadTask, image: ViewImage | undefined): ReadAnswer {
+    if (image) this.adopt(image);
+    if (!this.snapshot || !this.context) throw new Error('a read task came before any view');
+    const packed = runReadTask(this.snapshot, task);
+    const counters = { ...this.context.tables.counters };
+    Object.assign(this.context.tables.counters, new ReadCounters());
+    return { packed, counters };
+  }
+
+  private adopt(image: ViewImage): void {
+    const context = (this.context ??= new ReadContext(
+      this.fs,
+      this.layout,
+      image.cacheBytes,
+      Date.now,
+    ));
+    const manifest = image.manifest ?? this.manifest;
+    if (!manifest) return;
+    if (this.manifest && manifest !== this.manifest) {
+      // Closing every descriptor is the simplest way to let go of the files that were deleted.
+      context.descriptors.close();
+      const live = new Set(manifest.levels.flat().map(({ id }) => id));
+      for (const { id } of this.manifest.levels.flat())
+        if (!live.has(id)) context.tables.forget(id);
+    }
+    this.manifest = manifest;
+    const view = new View(context, image.memtables.map(Memtable.fromImage), manifest);
+    this.snapshot = new Snapshot(view, image.endSeqno, image.nowMs);
+  }
+}

@@ -1,0 +1,60 @@
+// The options that abstract-level hands to an implementation, in the engine's terms.
+
+import type { Data } from '../engine/base/byte-buffer.js';
+import { LsmError, type LsmErrorCode } from '../engine/base/errors.js';
+import type { Slice } from '../engine/base/slice.js';
+import type { RangeOptions } from '../library/options.js';
+import type { LevelSnapshot } from './snapshot.js';
+
+export type Format = 'utf8' | 'buffer' | 'view';
+
+export interface LevelReadOptions {
+  keyEncoding: Format;
+  valueEncoding: Format;
+  snapshot?: LevelSnapshot | null;
+}
+
+export interface LevelRangeOptions extends LevelReadOptions, RangeOptions {
+  reverse: boolean;
+  /** -1 for none. */
+  limit: number;
+  keys?: boolean;
+  values?: boolean;
+}
+
+const LEVEL_CODES: Partial<Record<LsmErrorCode, string>> = {
+  LSM_LOCKED: 'LEVEL_LOCKED',
+  LSM_DAMAGED: 'LEVEL_CORRUPTION',
+  LSM_IO: 'LEVEL_IO_ERROR',
+  LSM_READ_ONLY: 'LEVEL_READONLY',
+  LSM_UNSUPPORTED: 'LEVEL_NOT_SUPPORTED',
+  LSM_CLOSED: 'LEVEL_DATABASE_NOT_OPEN',
+};
+
+export function decode(slice: Slice, format: Format): Data {
+  return format === 'utf8' ? slice.text() : slice.copy();
+}
+
+/** Level's bounds: where both are given, `gte` and `lte` win. */
+export function boundsOf({ gt, gte, lt, lte }: RangeOptions): RangeOptions {
+  return {
+    gte,
+    lte,
+    gt: gte === undefined ? gt : undefined,
+    lt: lte === undefined ? lt : undefined,
+  };
+}
+
+/** Throws the error with Level's code for it, where there is one. */
+export function rethrow(cause: unknown): never {
+  const code = cause instanceof LsmError && LEVEL_CODES[cause.code];
+  throw code ? Object.assign(new Error(cause.message, { cause }), { code }) : cause;
+}
+
+export function translated<T>(call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    return rethrow(error);
+  }
+}

@@ -1,0 +1,3 @@
+/// <reference types="node" preserve="true" />
+
+export { LsmLevel, type LsmLevelOptions } from './lsm-level.js';

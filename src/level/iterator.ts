@@ -1,0 +1,54 @@
+import { AbstractIterator } from 'abstract-level';
+import type { Data } from '../engine/base/byte-buffer.js';
+import type { Scanner } from '../engine/read/scanner.js';
+import { toBytes } from '../library/bounds.js';
+import type { Breather } from './breather.js';
+import { decode, type LevelRangeOptions, translated } from './formats.js';
+
+type Item = [Data | undefined, Data | undefined];
+
+export class LevelIterator<Database> extends AbstractIterator<Database, unknown, unknown> {
+  readonly #scanner: Scanner;
+  readonly #options: LevelRangeOptions;
+  readonly #breather: Breather;
+
+  constructor(db: Database, scanner: Scanner, options: LevelRangeOptions, breather: Breather) {
+    super(db, options as object);
+    this.#scanner = scanner;
+    this.#options = options;
+    this.#breather = breather;
+  }
+
+  async _next(): Promise<Item | undefined> {
+    const turn = this.#breather.after(1);
+    if (turn) await turn;
+    return translated(() => this.#read());
+  }
+
+  async _nextv(size: number): Promise<Item[]> {
+    await this.#breather.after(size);
+    return translated(() => {
+      const items: Item[] = [];
+      for (let item; items.length < size && (item = this.#read());) items.push(item);
+      return items;
+    });
+  }
+
+  _seek(target: Data): void {
+    this.#scanner.seek(toBytes(target));
+  }
+
+  async _close(): Promise<void> {
+    this.#scanner.close();
+  }
+
+  #read(): Item | undefined {
+    const scanner = this.#scanner;
+    if (!scanner.next()) return undefined;
+    const { keys, values, keyEncoding, valueEncoding } = this.#options;
+    return [
+      keys === false ? undefined : decode(scanner.entry.key, keyEncoding),
+      values === false ? undefined : decode(scanner.value(), valueEncoding),
+    ];
+  }
+}

@@ -1,0 +1,182 @@
+import type { Data } from '../engine/base/byte-buffer.js';
+import { invalidArgument } from '../engine/base/errors.js';
+import { checkpoint } from '../engine/care/checkpoint.js';
+import { repair, type RepairReport } from '../engine/care/repair.js';
+import { finish } from '../engine/care/task.js';
+import { verify, type VerifyReport } from '../engine/care/verify.js';
+import type { Engine } from '../engine/tree/engine.js';
+import { treeStats, type TreeStats } from '../engine/tree/stats.js';
+import { Transaction as EngineTransaction } from '../engine/tree/transaction.js';
+import { checkData, checkOptions, checkPath, DELETE, LEVEL_DIRS, PUT, WRITE } from './arguments.js';
+import { Batch } from './batch.js';
+import { openEngine } from './open.js';
+import type { DeleteOptions, Encoding, OpenOptions, PutOptions, WriteOptions } from './options.js';
+import { Readable } from './readable.js';
+import { Snapshot } from './snapshot.js';
+import { Transaction } from './transaction.js';
+
+/** A persistent, ordered key-value store. Every call is synchronous. */
+export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
+  readonly #engine: Engine;
+  readonly #encoding: Encoding;
+
+  private constructor(engine: Engine, encoding: Encoding) {
+    super(engine, encoding);
+    this.#engine = engine;
+    this.#encoding = encoding;
+  }
+
+  /**
+   * Opens the tree in a folder, or makes one there.
+   *
+   * @example const tree = LsmTree.open('./db', { cacheBytes: 256 << 20 });
+   */
+  static open<E extends Encoding = 'utf8'>(path: string, options?: OpenOptions<E>): LsmTree<E> {
+    return new LsmTree(openEngine(path, options), options?.encoding ?? 'utf8');
+  }
+
+  /**
+   * Builds a new tree from all that is readable of a damaged one, which stays untouched.
+   * `levelDirs` is needed only if the tree had level folders and its manifest is lost.
+   *
+   * @example const { keys, losses } = LsmTree.repair('./db', './db-repaired');
+   */
+  static repair(
+    path: string,
+    destination: string,
+    options?: Pick<OpenOptions, 'levelDirs'>,
+  ): RepairReport {
+    checkOptions(options, LEVEL_DIRS);
+    return finish(
+      repair(checkPath(path, 'path'), checkPath(destination, 'destination'), { tuning: options }),
+    );
+  }
+
+  /**
+   * Sets a key's value.
+   *
+   * @example tree.put('token', 'abc', { ttlMs: 60_000, sync: true });
+   */
+  put(key: Data, value: Data, options?: PutOptions): void {
+    checkOptions(options, PUT);
+    const expiresAtMs = this.#engine.expiryAfter(options?.ttlMs);
+    this.#engine.put(checkData(key, 'key'), checkData(value, 'value'), expiresAtMs, options?.sync);
+  }
+
+  /**
+   * Removes a key, whether or not it is there.
+   *
+   * @example tree.delete('token');
+   */
+  delete(key: Data, options?: DeleteOptions): void {
+    checkOptions(options, DELETE);
+    this.#engine.delete(checkData(key, 'key'), options?.weak, options?.sync);
+  }
+
+  /**
+   * Removes the keys with start ≤ key < end, in one small write however many they are.
+   *
+   * @example tree.deleteRange('log:2024', 'log:2025');
+   */
+  deleteRange(start: Data, end: Data, options?: WriteOptions): void {
+    checkOptions(options, WRITE);
+    this.#engine.deleteRange(checkData(start, 'start'), checkData(end, 'end'), options?.sync);
+  }
+
+  /**
+   * Starts a group of writes that take effect together.
+   *
+   * @example tree.batch().put('b', '2').delete('c').commit();
+   */
+  batch(): Batch {
+    this.#engine.writer();
+    return new Batch(this.#engine);
+  }
+
+  /**
+   * Runs `work`, which must be synchronous, and commits what it wrote; or nothing, if it throws.
+   *
+   * @example tree.transaction((tx) => tx.put('n', String(Number(tx.get('n') ?? 0) + 1)));
+   */
+  transaction<T>(work: (tx: Transaction<E>) => T, options?: WriteOptions): T {
+    checkOptions(options, WRITE);
+    const notSynchronous = 'a transaction takes a synchronous function; nothing was committed';
+    if (typeof work !== 'function' || work.constructor.name === 'AsyncFunction') {
+      throw invalidArgument(notSynchronous);
+    }
+    return EngineTransaction.run(this.#engine, options?.sync ?? false, (transaction) => {
+      const result = work(new Transaction(this.#engine, transaction, this.#encoding));
+      if (typeof (result as Partial<PromiseLike<T>> | undefined)?.then !== 'function')
+        return result;
+      // What it does next fails on the closed transaction, and the error below is the one to see.
+      Promise.resolve(result).catch(() => {});
+      throw invalidArgument(notSynchronous);
+    });
+  }
+
+  /**
+   * The tree as it is now, for as long as it is needed.
+   *
+   * @example const before = tree.snapshot(); tree.delete('a'); before.get('a'); before.close();
+   */
+  snapshot(): Snapshot<E> {
+    return new Snapshot(this.#engine.snapshot(), this.#encoding);
+  }
+
+  /**
+   * Writes what is in memory to a table, and waits for that.
+   *
+   * @example tree.flush();
+   */
+  flush(): void {
+    this.#engine.flush();
+  }
+
+  /**
+   * Merges everything into one level and gives back all space. Lesser compactions run by themselves.
+   *
+   * @example tree.compact();
+   */
+  compact(): void {
+    this.#engine.compact();
+  }
+
+  /**
+   * The tree's size and shape.
+   *
+   * @example const { diskBytes, levels } = tree.stats();
+   */
+  stats(): TreeStats {
+    return treeStats(this.#engine);
+  }
+
+  /**
+   * Makes a consistent copy in a new folder, with hard links where it can.
+   *
+   * @example tree.checkpoint('./backups/monday');
+   */
+  checkpoint(destination: string): void {
+    finish(checkpoint(this.#engine, checkPath(destination, 'destination')));
+  }
+
+  /**
+   * Reads every file, and reports the damage that it finds.
+   *
+   * @example for (const { message } of tree.verify().problems) console.error(message);
+   */
+  verify(): VerifyReport {
+    this.#engine.view();
+    const { settings, layout } = this.#engine.state;
+    return finish(verify(settings.fs, layout.folder));
+  }
+
+  /**
+   * Flushes, finishes the compactions that are due, and frees the lock. A program that ends
+   * without it loses nothing.
+   *
+   * @example tree.close();
+   */
+  close(): void {
+    this.#engine.close();
+  }
+}

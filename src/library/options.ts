@@ -1,0 +1,75 @@
+import type { Data } from '../engine/base/byte-buffer.js';
+import type { Logger } from '../engine/base/logger.js';
+import type { LevelDir } from '../engine/manifest/tuning.js';
+
+/** `utf8` reads keys and values as strings, and `buffer` as Buffers. */
+export type Encoding = 'utf8' | 'buffer';
+export type Decoded<E extends Encoding> = E extends 'buffer' ? Buffer : string;
+
+export interface OpenOptions<E extends Encoding = Encoding> {
+  /** What reads return unless they say otherwise. Default `utf8`. */
+  encoding?: E;
+  /** Read the tree as it is now, beside any writer, and change nothing. */
+  readOnly?: boolean;
+  /** Default true. A read-only open never creates. */
+  createIfMissing?: boolean;
+  errorIfExists?: boolean;
+  /** How long to wait for another writer to close the tree. Default 0. */
+  lockTimeoutMs?: number;
+  /** The block cache. Default 64 MiB. */
+  cacheBytes?: number;
+  /** Threads that share a large `getMany`. Default 1. */
+  threads?: number;
+  /** The time in Unix milliseconds, by which keys expire. Default `Date.now`. */
+  clock?: () => number;
+  logger?: Logger;
+
+  /** Stored with the tree, as are all options below. Default 16 MiB. */
+  memtableBytes?: number;
+  /** Flush at this many entries, and size the levels in entries. */
+  memtableEntries?: number;
+  /** Default 7. */
+  maxLevels?: number;
+  /** Default 10. */
+  levelRatio?: number;
+  /** The Bloom filters' false-positive rate. Default 0.01. */
+  bloomFpr?: number;
+  /** Default `lz4`. */
+  compression?: 'lz4' | 'none';
+  levelDirs?: LevelDir[];
+  /** Makes a new tree a blob tree, which keeps values of at least this size in blob files. */
+  blobThresholdBytes?: number;
+}
+
+export interface ReadOptions<E extends Encoding = Encoding> {
+  encoding?: E;
+}
+
+/** Every bound that is given applies. */
+export interface RangeOptions {
+  prefix?: Data;
+  gt?: Data;
+  gte?: Data;
+  lt?: Data;
+  lte?: Data;
+}
+
+export interface ScanOptions<E extends Encoding = Encoding> extends RangeOptions, ReadOptions<E> {
+  reverse?: boolean;
+  limit?: number;
+}
+
+export interface WriteOptions {
+  /** Every write survives a kill. With this, it and all before it survive a power cut too. */
+  sync?: boolean;
+}
+
+export interface PutOptions extends WriteOptions {
+  /** The key is gone this long after the call. */
+  ttlMs?: number;
+}
+
+export interface DeleteOptions extends WriteOptions {
+  /** Write a weak tombstone. Reads cannot tell the difference. */
+  weak?: boolean;
+}

@@ -1,0 +1,122 @@
+import type { Data } from '../engine/base/byte-buffer.js';
+import { invalidArgument } from '../engine/base/errors.js';
+import type { Slice } from '../engine/base/slice.js';
+import type { Reader } from '../engine/read/reader.js';
+import type { Scanner } from '../engine/read/scanner.js';
+import { getEach } from '../engine/tree/bulk-reads.js';
+import { checkData, checkOptions, RANGE, READ, SCAN } from './arguments.js';
+import { toKeyRange } from './bounds.js';
+import type { Decoded, Encoding, RangeOptions, ReadOptions, ScanOptions } from './options.js';
+import { ScanIterator } from './scan-iterator.js';
+
+const ENTRY_READERS = {
+  utf8: (scanner: Scanner) => [scanner.entry.key.text(), scanner.value().text()],
+  buffer: (scanner: Scanner) => [scanner.entry.key.copy(), scanner.value().copy()],
+};
+const KEY_READERS = {
+  utf8: (scanner: Scanner) => scanner.entry.key.text(),
+  buffer: (scanner: Scanner) => scanner.entry.key.copy(),
+};
+
+/** The reads of a tree, a snapshot and a transaction. Keys are in the order of their bytes. */
+export class Readable<E extends Encoding> {
+  readonly #reader: Reader;
+  readonly #encoding: Encoding;
+
+  /** @internal */
+  constructor(reader: Reader, encoding: Encoding) {
+    this.#reader = reader;
+    this.#encoding = encoding;
+  }
+
+  /**
+   * A key's value, or `undefined`.
+   *
+   * @example tree.get('photo', { encoding: 'buffer' });
+   */
+  get<F extends Encoding = E>(key: Data, options?: ReadOptions<F>): Decoded<F> | undefined {
+    checkOptions(options, READ);
+    return decode(this.#reader.get(checkData(key, 'key')), options?.encoding ?? this.#encoding);
+  }
+
+  /**
+   * Whether a key has a value. It reads no blob.
+   *
+   * @example if (!tree.has('user:7')) tree.put('user:7', 'new');
+   */
+  has(key: Data): boolean {
+    return this.#reader.find(checkData(key, 'key')) !== undefined;
+  }
+
+  /**
+   * The values of several keys, in their order.
+   *
+   * @example const [a, b] = tree.getMany(['a', 'b']);
+   */
+  getMany<F extends Encoding = E>(
+    keys: readonly Data[],
+    options?: ReadOptions<F>,
+  ): (Decoded<F> | undefined)[] {
+    checkOptions(options, READ);
+    if (!Array.isArray(keys)) throw invalidArgument('keys must be an array');
+    for (const key of keys) checkData(key, 'each key');
+    const encoding = options?.encoding ?? this.#encoding;
+    const values: (Decoded<F> | undefined)[] = [];
+    getEach(this.#reader, keys, (value) => values.push(decode(value, encoding)));
+    return values;
+  }
+
+  /**
+   * Streams entries as they are at the time of the call.
+   *
+   * @example for (const [key, value] of tree.scan({ prefix: 'user:', limit: 20 })) show(key, value);
+   */
+  scan<F extends Encoding = E>(
+    options?: ScanOptions<F>,
+  ): IterableIterator<[Decoded<F>, Decoded<F>]> {
+    return this.#iterate(ENTRY_READERS, options);
+  }
+
+  /**
+   * As `scan`, with keys alone. It reads no blobs.
+   *
+   * @example const [last] = tree.keys({ reverse: true, limit: 1 });
+   */
+  keys<F extends Encoding = E>(options?: ScanOptions<F>): IterableIterator<Decoded<F>> {
+    return this.#iterate(KEY_READERS, options);
+  }
+
+  /**
+   * The exact number of keys, found by a scan.
+   *
+   * @example tree.count({ prefix: 'user:' });
+   */
+  count(options?: RangeOptions): number {
+    checkOptions(options, RANGE);
+    const scanner = this.#reader.scan(toKeyRange(options ?? {}));
+    try {
+      let count = 0;
+      while (scanner.next()) count++;
+      return count;
+    } finally {
+      scanner.close();
+    }
+  }
+
+  #iterate<Item>(
+    readers: Record<Encoding, (scanner: Scanner) => unknown>,
+    options: ScanOptions = {},
+  ): IterableIterator<Item> {
+    checkOptions(options, SCAN);
+    const read = readers[options.encoding ?? this.#encoding] as (scanner: Scanner) => Item;
+    const scanner = this.#reader.scan(toKeyRange(options), options.reverse);
+    return new ScanIterator(scanner, options.limit ?? Infinity, read);
+  }
+}
+
+function decode<F extends Encoding>(
+  value: Slice | undefined,
+  encoding: Encoding,
+): Decoded<F> | undefined {
+  return (encoding === 'utf8' ? value?.text() : value?.copy()) as Decoded<F> | undefined;
+}

@@ -1,0 +1,34 @@
+import type { Data } from '../engine/base/byte-buffer.js';
+import type { Engine } from '../engine/tree/engine.js';
+import type { Transaction as EngineTransaction } from '../engine/tree/transaction.js';
+import type { Encoding } from './options.js';
+import { Readable } from './readable.js';
+import { addDelete, addDeleteRange, addPut } from './writes.js';
+
+/** Reads that see the transaction's own writes, and writes that are committed together. */
+export class Transaction<E extends Encoding = 'utf8'> extends Readable<E> {
+  readonly #engine: Engine;
+  readonly #transaction: EngineTransaction;
+
+  /** @internal */
+  constructor(engine: Engine, transaction: EngineTransaction, encoding: Encoding) {
+    super(transaction, encoding);
+    this.#engine = engine;
+    this.#transaction = transaction;
+  }
+
+  /** @example tx.put('visits', String(Number(tx.get('visits') ?? 0) + 1)); */
+  put(key: Data, value: Data, options?: { ttlMs?: number }): void {
+    addPut(this.#engine, this.#transaction.batch(), key, value, options);
+  }
+
+  /** @example for (const key of tx.keys({ prefix: 'done:' })) tx.delete(key); */
+  delete(key: Data, options?: { weak?: boolean }): void {
+    addDelete(this.#transaction.batch(), key, options);
+  }
+
+  /** @example tx.deleteRange('draft:', 'draft;'); */
+  deleteRange(start: Data, end: Data): void {
+    addDeleteRange(this.#transaction.batch(), start, end);
+  }
+}

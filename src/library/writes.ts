@@ -1,0 +1,26 @@
+// The operations that a batch and a transaction share, checked and added to a WriteBatch.
+
+import type { Data } from '../engine/base/byte-buffer.js';
+import type { WriteBatch } from '../engine/base/write-batch.js';
+import type { Engine } from '../engine/tree/engine.js';
+import { checkData, checkOptions, TTL, WEAK } from './arguments.js';
+
+export function addPut(
+  engine: Engine,
+  batch: WriteBatch,
+  key: Data,
+  value: Data,
+  options?: { ttlMs?: number },
+): void {
+  checkOptions(options, TTL);
+  batch.put(checkData(key, 'key'), checkData(value, 'value'), engine.expiryAfter(options?.ttlMs));
+}
+
+export function addDelete(batch: WriteBatch, key: Data, options?: { weak?: boolean }): void {
+  checkOptions(options, WEAK);
+  batch.delete(checkData(key, 'key'), options?.weak);
+}
+
+export function addDeleteRange(batch: WriteBatch, start: Data, end: Data): void {
+  batch.deleteRange(checkData(start, 'start'), checkData(end, 'end'));
+}

@@ -1,0 +1,61 @@
+import { TOMBSTONE } from '../engine/base/entry.js';
+import { compareToKeyText, type KeyText, toKeyText } from '../engine/base/key-range.js';
+import type { RangeTombstone } from '../engine/base/range-tombstones.js';
+import { Slice } from '../engine/base/slice.js';
+import { OperationReader, RECORD_HEADER_BYTES, WriteBatch } from '../engine/base/write-batch.js';
+
+export interface Found {
+  value: Slice;
+  expiresAtMs: number | undefined;
+}
+
+/** The writes between `begin` and `commit`. */
+export class PendingBatch {
+  readonly writes = new WriteBatch();
+  /** Why it can no longer be committed, once a part of it has been lost. */
+  spoiledBy: string | undefined;
+  // An index of the writes, which catches up when a get asks.
+  private readonly latest = new Map<KeyText, { seqno: number; found: Found | undefined }>();
+  private readonly ranges: RangeTombstone[] = [];
+  private indexedBytes = RECORD_HEADER_BYTES;
+  private indexedCount = 0;
+
+  operations(): OperationReader {
+    return this.writes.read(new OperationReader(), 0);
+  }
+
+  /** What the batch does to a key, if anything. */
+  get(key: Slice): Found | 'deleted' | undefined {
+    this.catchUp();
+    const write = this.latest.get(toKeyText(key));
+    const range = this.ranges.findLast(
+      ({ start, end }) => compareToKeyText(key, start) >= 0 && compareToKeyText(key, end) < 0,
+    );
+    if (range && range.seqno > (write?.seqno ?? -1)) return 'deleted';
+    return write && (write.found ?? 'deleted');
+  }
+
+  private catchUp(): void {
+    const { buffer, count } = this.writes;
+    const operations = new OperationReader().aim(
+      buffer,
+      this.indexedBytes,
+      buffer.length,
+      this.indexedCount,
+    );
+    for (const { entry } = operations; operations.next();) {
+      const range = operations.rangeTombstone();
+      if (range) {
+        this.ranges.push(range);
+        continue;
+      }
+      const found = { value: entry.body(new Slice()), expiresAtMs: entry.expiresAtMs() };
+      this.latest.set(toKeyText(entry.key), {
+        seqno: entry.seqno,
+        found: entry.tag === TOMBSTONE ? undefined : found,
+      });
+    }
+    this.indexedBytes = buffer.length;
+    this.indexedCount = count;
+  }
+}

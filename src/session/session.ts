@@ -1,0 +1,187 @@
+import type { Data } from '../engine/base/byte-buffer.js';
+import { hasCode, LsmError, messageOf } from '../engine/base/errors.js';
+import { Inventory } from '../engine/care/inventory.js';
+import { retune } from '../engine/manifest/tuning.js';
+import { lookupKey } from '../engine/read/reader.js';
+import { type CloseMode, Engine } from '../engine/tree/engine.js';
+import { type EngineOptions, resolveSettings } from '../engine/tree/options.js';
+import { holdsTree } from '../engine/tree/survey.js';
+import { type Found, PendingBatch } from './pending-batch.js';
+
+/** A tree could not be opened. The reason is its `cause`. */
+export class OpenError extends Error {}
+
+/** `begin`, `commit` or `rollback` came at the wrong time. */
+export class BatchStateError extends Error {}
+
+export interface SessionOptions {
+  engine: EngineOptions;
+  /** `read` opens the tree for writing only to make it, or to store a changed option. */
+  access: 'write' | 'read' | 'read-only';
+  onCreated(): void;
+}
+
+/** A tree and the pending batch. The tree is opened by the first call that needs it. */
+export class Session {
+  batch: PendingBatch | undefined = undefined;
+  private opened: Engine | undefined = undefined;
+  private hasUnsyncedWrites = false;
+
+  constructor(
+    readonly path: string,
+    readonly options: SessionOptions,
+  ) {}
+
+  get engine(): Engine {
+    return (this.opened ??= this.opening(() => this.open()));
+  }
+
+  /** How the tree's keys are shown by default. It makes no tree to find out. */
+  storedEncoding(): 'int32' | undefined {
+    return this.opened || this.exists() ? this.engine.tuning.encoding : undefined;
+  }
+
+  /** Readies the tree's files to be read directly: they are there, and hold every write so far. */
+  prepareFiles(): void {
+    if (this.opened) return this.sync();
+    const { fs } = resolveSettings(this.options.engine);
+    if (fs.kind(this.path) === undefined) this.opened = this.engine;
+  }
+
+  /** The tree's files, also if it is too damaged to open. The caller closes the result. */
+  inventory(): Inventory {
+    this.prepareFiles();
+    const { fs, tuning } = resolveSettings(this.options.engine);
+    return new Inventory(
+      fs,
+      this.path,
+      tuning.levelDirs?.map(({ folder }) => folder),
+    );
+  }
+
+  /** Good until the next read. */
+  get(key: Data): Found | 'deleted' | undefined {
+    const { engine } = this;
+    const pending = this.batch?.get(lookupKey(key));
+    if (pending) return pending;
+    const entry = engine.find(key);
+    return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.state.view().value(entry) };
+  }
+
+  /** This and the other writes return whether they went into the batch. */
+  set(key: Data, value: Data, ttlMs: number | undefined): boolean {
+    const expiresAtMs = this.engine.expiryAfter(ttlMs);
+    if (this.batch) this.batch.writes.put(key, value, expiresAtMs);
+    else this.writing().put(key, value, expiresAtMs);
+    return this.batch !== undefined;
+  }
+
+  delete(key: Data, weak: boolean): boolean {
+    const batch = weak ? undefined : this.batch;
+    if (batch) batch.writes.delete(key);
+    else this.writing().delete(key, weak);
+    return batch !== undefined;
+  }
+
+  deleteRange(start: Data, end: Data | undefined): boolean {
+    if (this.batch) this.batch.writes.deleteRange(start, end);
+    else this.writing().deleteRange(start, end);
+    return this.batch !== undefined;
+  }
+
+  begin(): void {
+    if (this.batch) throw new BatchStateError('batch already active');
+    this.engine.writer();
+    this.batch = new PendingBatch();
+  }
+
+  /** Returns the number of operations. A batch that the disk refuses stays open for another try. */
+  commit(): number {
+    const { writes, spoiledBy } = this.activeBatch();
+    if (spoiledBy) {
+      this.batch = undefined;
+      throw new LsmError(
+        'LSM_INVALID_ARGUMENT',
+        `nothing of the batch was stored, because ${spoiledBy}`,
+      );
+    }
+    this.writing().commit(writes);
+    this.batch = undefined;
+    return writes.count;
+  }
+
+  rollback(): void {
+    this.activeBatch();
+    this.batch = undefined;
+  }
+
+  /** Must come before a write is acknowledged. */
+  sync(): void {
+    if (!this.hasUnsyncedWrites) return;
+    this.hasUnsyncedWrites = false;
+    this.opened?.sync();
+  }
+
+  /** The writes of this session that are in no table, and not on their way into one. */
+  unflushedWrites(): number {
+    return this.opened?.state.active?.count ?? 0;
+  }
+
+  /** Lets go of a tree that is open read-only, so that the next command sees it afresh. */
+  refresh(): void {
+    if (this.options.access === 'read-only') this.close('flush');
+  }
+
+  close(mode: CloseMode): void {
+    const { opened } = this;
+    this.opened = undefined;
+    opened?.close(mode);
+  }
+
+  private activeBatch(): PendingBatch {
+    if (!this.batch) throw new BatchStateError('no active batch');
+    return this.batch;
+  }
+
+  private writing(): Engine {
+    this.engine.writer();
+    this.hasUnsyncedWrites = true;
+    return this.engine;
+  }
+
+  private exists(): boolean {
+    return this.opening(() => holdsTree(resolveSettings(this.options.engine).fs, this.path));
+  }
+
+  private opening<T>(step: () => T): T {
+    try {
+      return step();
+    } catch (cause) {
+      throw new OpenError(messageOf(cause), { cause });
+    }
+  }
+
+  private open(): Engine {
+    const { access, engine: options } = this.options;
+    if (access !== 'write') {
+      try {
+        const reader = Engine.open(this.path, { ...options, readOnly: true });
+        const isTuned = retune(reader.tuning, reader.state.settings.tuning) === reader.tuning;
+        if (isTuned || access === 'read-only') return reader;
+        reader.close();
+      } catch (error) {
+        if (access === 'read-only' || !hasCode(error, 'LSM_NOT_FOUND')) throw error;
+      }
+      // Held only for a moment, so that a long scan keeps no writer waiting.
+      this.openWriter().close();
+      return Engine.open(this.path, { ...options, readOnly: true });
+    }
+    return this.openWriter();
+  }
+
+  private openWriter(): Engine {
+    const engine = Engine.open(this.path, this.options.engine);
+    if (engine.wasCreated) this.options.onCreated();
+    return engine;
+  }
+}

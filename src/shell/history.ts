@@ -1,0 +1,50 @@
+import fs from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { messageOf } from '../engine/base/errors.js';
+
+export const HISTORY_LINES = 1000;
+const MAX_LINE_LENGTH = 4096;
+const OWNER_ONLY = 0o600;
+
+/** The lines typed into earlier shells. They hold values, so only the owner may read the file. */
+export class History {
+  private path: string | undefined;
+
+  constructor(private readonly warn: (message: string) => void) {
+    const stateHome = process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state');
+    this.path = (process.env.LSM_HISTORY ?? join(stateHome, 'lsm', 'history')) || undefined;
+  }
+
+  /** Newest first. */
+  load(): string[] {
+    const lines = this.attempt((path) => {
+      if (!fs.statSync(path, { throwIfNoEntry: false })?.isFile()) return [];
+      fs.chmodSync(path, OWNER_ONLY);
+      const all = fs.readFileSync(path, 'utf8').split('\n').filter(Boolean);
+      const kept = all.slice(-HISTORY_LINES);
+      if (all.length > 2 * HISTORY_LINES) fs.writeFileSync(path, `${kept.join('\n')}\n`);
+      return kept;
+    });
+    return lines?.reverse() ?? [];
+  }
+
+  /** Appended at once, so that a kill loses none. A line that starts with a space is not kept. */
+  add(line: string): void {
+    if (!/^\S/.test(line) || line.length > MAX_LINE_LENGTH) return;
+    this.attempt((path) => {
+      fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+      fs.appendFileSync(path, `${line}\n`, { mode: OWNER_ONLY });
+    });
+  }
+
+  private attempt<T>(use: (path: string) => T): T | undefined {
+    try {
+      return this.path === undefined ? undefined : use(this.path);
+    } catch (error) {
+      this.path = undefined;
+      this.warn(`Warning: history is not kept: ${messageOf(error)}`);
+      return undefined;
+    }
+  }
+}

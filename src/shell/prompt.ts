@@ -1,0 +1,208 @@
+import { createInterface, emitKeypressEvents, type Interface, type Key } from 'node:readline';
+import { PassThrough } from 'node:stream';
+import { escapeBytes } from '../text/escape.js';
+import { CODECS } from '../text/codec.js';
+import type { Completion } from './completion.js';
+import { HISTORY_LINES } from './history.js';
+import { HistorySearch } from './history-search.js';
+
+const PASTE_START = '\x1b[200~';
+const PASTE_END = '\x1b[201~';
+const MARK_PASTES = '\x1b[?2004h';
+const STOP_MARKING_PASTES = '\x1b[?2004l';
+
+export interface PromptOptions {
+  /** Newest first. */
+  history: string[];
+  complete(line: string): Completion;
+  /** Ctrl-C was pressed while no line was being asked for. */
+  onInterrupt(): void;
+}
+
+const isEnter = ({ name }: Key): boolean => name === 'return' || name === 'enter';
+
+/**
+ * Asks for lines on a terminal. node:readline does the editing; keys reach it through a queue, so
+ * that what is typed or pasted while a command runs waits for its own prompt.
+ */
+export class Prompt {
+  private readonly editor: Interface;
+  private readonly hasEscapes = process.env.TERM !== 'dumb';
+  private keys: Key[] = [];
+  private nextKey = 0;
+  private answer: ((line: string | undefined) => void) | undefined;
+  private text = '';
+  private history: readonly string[];
+  private search: HistorySearch | undefined;
+  private isPasting = false;
+  private wasReturn = false;
+  private isClosed = false;
+
+  constructor(private readonly options: PromptOptions) {
+    const { stdin, stdout } = process;
+    this.history = options.history;
+    const input = Object.assign(new PassThrough(), {
+      setRawMode: (isRaw: boolean) => this.setMode(isRaw),
+    });
+    this.editor = createInterface({
+      input,
+      output: stdout,
+      terminal: true,
+      history: options.history,
+      historySize: HISTORY_LINES,
+    })
+      .on('line', (line) => this.deliver(line))
+      .on('history', (history) => (this.history = history))
+      .on('SIGCONT', () => this.editor.prompt(true))
+      .on('close', () => {
+        this.isClosed = true;
+        this.deliver(undefined);
+      });
+    emitKeypressEvents(stdin);
+    stdin.on('keypress', (_, key: Key) => this.enqueue(key));
+    // After the listener that decodes keys, so that a whole chunk is queued by then.
+    stdin.on('data', () => this.feed());
+    // A terminal that has hung up fails every read and write.
+    for (const stream of [stdin, stdout]) stream.on('error', () => this.close());
+    stdin.on('end', () => this.close());
+    process.on('exit', () => this.close());
+  }
+
+  /** The next line, or `undefined` after Ctrl-D or `close`. */
+  ask(text: string): Promise<string | undefined> {
+    if (this.isClosed) return Promise.resolve(undefined);
+    this.editor.setPrompt((this.text = text));
+    this.editor.prompt();
+    return new Promise((resolve) => {
+      this.answer = resolve;
+      this.feed();
+    });
+  }
+
+  /** Gives the terminal back as it was. */
+  close(): void {
+    if (!this.isClosed) this.editor.close();
+    process.stdin.pause();
+  }
+
+  private setMode(isRaw: boolean): void {
+    process.stdin.setRawMode(isRaw);
+    if (this.hasEscapes) process.stdout.write(isRaw ? MARK_PASTES : STOP_MARKING_PASTES);
+  }
+
+  private deliver(line: string | undefined): void {
+    const { answer } = this;
+    this.answer = undefined;
+    answer?.(line);
+  }
+
+  private enqueue(key: Key): void {
+    if (key.ctrl && key.name === 'c' && !this.answer) {
+      // What was typed ahead counted on the command that is being stopped.
+      this.nextKey = this.keys.length;
+      this.isPasting = false;
+      this.options.onInterrupt();
+    } else {
+      this.keys.push(key);
+      // A lone Escape is recognised by a timer, and no chunk follows it.
+      if (key.name === 'escape') setImmediate(() => this.feed());
+    }
+  }
+
+  private feed(): void {
+    while (this.answer && this.nextKey < this.keys.length) this.press(this.keys[this.nextKey++]);
+    if (this.nextKey === this.keys.length) [this.keys, this.nextKey] = [[], 0];
+  }
+
+  private press(key: Key): void {
+    const { editor, wasReturn } = this;
+    const { name, ctrl, sequence = '' } = key;
+    this.wasReturn = name === 'return';
+    if (name === 'enter' && wasReturn) return;
+    if (sequence === PASTE_START || sequence === PASTE_END)
+      this.isPasting = sequence === PASTE_START;
+    else if (this.search) this.pressInSearch(this.search, key);
+    else if (isEnter(key)) editor.write('\r', { name: 'return' });
+    else if (this.isText(key)) this.insert(sequence);
+    // Pasted control characters are no commands to the editor.
+    else if (this.isPasting) return;
+    else if (name === 'tab') this.complete();
+    else if (ctrl && name === 'c') this.abandonLine();
+    else if (ctrl && name === 'r')
+      this.show((this.search = new HistorySearch(this.history, editor.line)));
+    else editor.write(sequence, key);
+  }
+
+  /** A terminal that does not mark its pastes still sends a whole line at once, tabs and all. */
+  private isText({ name, ctrl, meta, sequence = '' }: Key): boolean {
+    if (name !== 'tab') return !ctrl && !meta && /^[^\0-\x1f\x7f]/.test(sequence);
+    for (let i = this.nextKey; !this.isPasting && i < this.keys.length; i++) {
+      if (isEnter(this.keys[i])) return true;
+    }
+    return this.isPasting;
+  }
+
+  /** Takes all the text that follows along: the editor measures the whole line for each insert. */
+  private insert(text: string): void {
+    while (this.nextKey < this.keys.length && this.isText(this.keys[this.nextKey])) {
+      text += this.keys[this.nextKey++].sequence;
+    }
+    this.editor.write(text);
+  }
+
+  private pressInSearch(search: HistorySearch, key: Key): void {
+    if (search.press(key)) return this.show(search);
+    const isCancelled = key.ctrl === true && (key.name === 'g' || key.name === 'c');
+    this.search = undefined;
+    this.show({ prompt: this.text, match: isCancelled ? search.originalLine : search.match });
+    this.wasReturn = false;
+    if (!isCancelled && key.name !== 'escape') this.press(key);
+  }
+
+  private show({ prompt, match }: { prompt: string; match: string }): void {
+    this.editor.setPrompt(prompt);
+    this.clearLine();
+    this.editor.write(match);
+  }
+
+  private clearLine(): void {
+    this.editor.write('', { ctrl: true, name: 'e' });
+    this.editor.write('', { ctrl: true, name: 'u' });
+  }
+
+  private abandonLine(): void {
+    this.printBelow('^C\n', '');
+  }
+
+  /** Leaves the line on the screen with `text` after it, and starts a fresh prompt with `line`. */
+  private printBelow(text: string, line: string): void {
+    const old = this.editor.line;
+    this.clearLine();
+    process.stdout.write(old + text);
+    this.editor.prompt();
+    if (line) this.editor.write(line);
+  }
+
+  private complete(): void {
+    const { editor } = this;
+    const { erase, insert, choices, hasMore } = this.options.complete(
+      editor.line.slice(0, editor.cursor),
+    );
+    for (let i = 0; i < erase; i++) editor.write('', { name: 'backspace' });
+    if (insert) editor.write(insert);
+    if (choices.length === 0) return;
+    const shown = choices.map((choice) => escapeBytes(Buffer.from(CODECS.utf8.parse(choice))));
+    const { line, cursor } = editor;
+    this.printBelow(`\n${inColumns(hasMore ? [...shown, '...'] : shown)}\n`, line);
+    for (let i = [...line.slice(cursor)].length; i > 0; i--) editor.write('', { name: 'left' });
+  }
+}
+
+function inColumns(items: string[]): string {
+  const width = Math.max(...items.map((item) => item.length)) + 2;
+  const perRow = Math.max(1, Math.floor((process.stdout.columns || 80) / width));
+  const rows = Array.from({ length: Math.ceil(items.length / perRow) }, (_, row) =>
+    items.slice(row * perRow, (row + 1) * perRow).map((item) => item.padEnd(width)),
+  );
+  return rows.map((row) => row.join('').trimEnd()).join('\n');
+}

@@ -1,0 +1,128 @@
+import type { ShellControls } from '../commands/command.js';
+import { GENERAL_FLAGS } from '../commands/general-flags.js';
+import type { Invocation } from '../commands/invocation.js';
+import { type Parsed, Parser, toInvocation } from '../commands/parser.js';
+import type { Runner } from '../commands/runner.js';
+import { COMMANDS } from '../commands/table.js';
+import { hasCode } from '../engine/base/errors.js';
+import { elapsedMs } from '../engine/base/sleep.js';
+import { BatchStateError } from '../session/session.js';
+import { OutputClosed, UsageError } from '../text/errors.js';
+import { cutText } from '../text/escape.js';
+import { showDuration } from '../text/units.js';
+import { quoteWord, splitWords } from './words.js';
+
+/** A generated script may make the same slip on every line. */
+const MAX_QUOTING_WARNINGS = 10;
+
+/** Runs lines, wherever they come from, and keeps what lasts from one to the next. */
+export class Shell implements ShellControls {
+  showsTiming = false;
+  /** Set once a command has asked to leave. */
+  ending: 'exit' | 'abort' | undefined = undefined;
+  /** Whether any line has gone wrong, and whether any work has failed. */
+  hasErred = false;
+  hasFailed = false;
+  private readonly parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);
+  private quotingWarnings = 0;
+  /** Known for piped lines. */
+  private lineNumber: number | undefined = undefined;
+  private invocation: Invocation | undefined = undefined;
+
+  constructor(readonly runner: Runner) {
+    runner.attach(this);
+  }
+
+  end(how: 'exit' | 'abort'): void {
+    this.ending = how;
+  }
+
+  /** Reports errors and goes on. Returns a promise only for a line that needs one. */
+  run(line: string, lineNumber?: number): void | Promise<void> {
+    this.lineNumber = lineNumber;
+    this.invocation = undefined;
+    try {
+      const { words, strippedJson } = splitWords(line);
+      if (words.length === 0) return;
+      if (strippedJson) this.warnOfQuoting(strippedJson);
+      const parsed = this.parser.parse(words);
+      const running =
+        parsed instanceof Promise ? parsed.then((p) => this.invoke(p)) : this.invoke(parsed);
+      return running && running.catch((error: unknown) => this.report(error));
+    } catch (error) {
+      this.report(error);
+    }
+  }
+
+  /** Refuses a line that could not even be read. */
+  refuse(error: Error, lineNumber: number): void {
+    this.lineNumber = lineNumber;
+    this.invocation = undefined;
+    this.report(error);
+  }
+
+  /** Closes the tree in the way that the shell was left. */
+  close(wasSignalled: boolean): void {
+    const { session, out } = this.runner;
+    try {
+      out.sink.flush();
+      if (session.batch) out.warn('Warning: discarding uncommitted batch');
+      if (this.ending === 'abort')
+        out.warn(`Warning: dropped ${session.unflushedWrites()} unflushed writes`);
+    } finally {
+      session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
+    }
+    if (this.ending === 'exit') out.ok('flushed');
+    out.sink.flush();
+  }
+
+  private invoke(parsed: Parsed): void | Promise<void> {
+    const startMs = this.showsTiming ? elapsedMs() : undefined;
+    this.invocation = toInvocation(COMMANDS, parsed);
+    const running = this.runner.run(this.invocation);
+    return running ? running.then(() => this.conclude(startMs)) : this.conclude(startMs);
+  }
+
+  private conclude(startMs: number | undefined): void {
+    const { out, status } = this.runner;
+    if (status === 1) this.hasErred = this.hasFailed = true;
+    if (startMs === undefined || !this.showsTiming) return;
+    // A write is not done until it is synced, which printing its answer sees to.
+    out.sink.flush();
+    out.note(`Time: ${showDuration(elapsedMs() - startMs)}`);
+  }
+
+  private report(error: unknown): void {
+    if (error instanceof OutputClosed) throw error;
+    const { runner, lineNumber, invocation } = this;
+    const { batch } = runner.session;
+    const isMisplaced = error instanceof BatchStateError;
+    const isUsage = error instanceof UsageError;
+    this.hasErred = true;
+    this.hasFailed ||= !isUsage && !isMisplaced;
+    // Nobody is there to retype a piped line, so its batch must not be stored without it.
+    const isLostWrite = isUsage || (!isMisplaced && invocation?.command.access !== 'read');
+    if (batch && lineNumber !== undefined && isLostWrite)
+      batch.spoiledBy ??= `line ${lineNumber} failed`;
+    if (hasCode(error, 'LSM_CANCELLED')) runner.out.error('Interrupted');
+    else runner.out.error(runner.describe(error) + this.where());
+  }
+
+  private where(): string {
+    return this.lineNumber === undefined ? '' : ` (line ${this.lineNumber})`;
+  }
+
+  private warnOfQuoting(typed: string): void {
+    const count = ++this.quotingWarnings;
+    if (this.lineNumber !== undefined && count > MAX_QUOTING_WARNINGS) return;
+    const { head, isCut } = cutText(typed, 80);
+    const shown = isCut ? `${head}...` : head;
+    const last =
+      this.lineNumber !== undefined && count === MAX_QUOTING_WARNINGS
+        ? '; no more of these are shown'
+        : '';
+    this.runner.out.warn(
+      `Warning: ${shown} loses its quotes; to keep them, write ${quoteWord(shown)}${this.where()}${last}`,
+    );
+  }
+}

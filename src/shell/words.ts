@@ -1,0 +1,88 @@
+// Splits a line as a POSIX shell does, and expands nothing. shell-quote's `parse` cannot be made
+// to: it reads variables, globs and operators, cuts "a#b", and accepts an unclosed quote.
+
+import { UsageError } from '../text/errors.js';
+
+const PLAIN_RUN = /[^ \t'"\\]+/y;
+const DOUBLE_QUOTED_RUN = /[^"\\]*/y;
+/** Within double quotes, a backslash escapes these alone. */
+const ESCAPED_IN_DOUBLE_QUOTES = '"\\$`';
+
+export interface Split {
+  words: string[];
+  /** Where the last word starts in the line, if the line ends within it. */
+  openWordStart: number | undefined;
+  /** What the line ends within, if anything. */
+  unclosed: 'quote' | 'backslash' | undefined;
+  /** The first word, as typed, that looks like JSON and has lost its quotes. */
+  strippedJson: string | undefined;
+}
+
+/** Never fails, so that completion can split a line that is half typed. */
+export function splitLoosely(line: string): Split {
+  const split: Split = {
+    words: [],
+    openWordStart: undefined,
+    unclosed: undefined,
+    strippedJson: undefined,
+  };
+  let at = 0;
+  for (;;) {
+    while (line[at] === ' ' || line[at] === '\t') at++;
+    if (at >= line.length || line[at] === '#') return split;
+    const start = at;
+    let word = '';
+    while (at < line.length && line[at] !== ' ' && line[at] !== '\t') {
+      const character = line[at];
+      if (character === "'") {
+        const close = line.indexOf("'", at + 1);
+        if (close < 0) split.unclosed = 'quote';
+        word += line.slice(at + 1, close < 0 ? undefined : close);
+        at = close < 0 ? line.length : close + 1;
+      } else if (character === '"') {
+        for (at++; ;) {
+          const end = runEnd(DOUBLE_QUOTED_RUN, line, at);
+          word += line.slice(at, end);
+          at = end + 1;
+          if (line[end] !== '\\') break;
+          word +=
+            at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at]) ? line[at++] : '\\';
+        }
+        if (at > line.length) split.unclosed = 'quote';
+        if (line[start] === '{' || line[start] === '[') split.strippedJson ??= '';
+      } else if (character === '\\') {
+        if (at + 1 === line.length) split.unclosed = 'backslash';
+        word += line.charAt(at + 1);
+        at += 2;
+      } else {
+        word += line.slice(at, (at = runEnd(PLAIN_RUN, line, at)));
+      }
+    }
+    if (split.strippedJson === '') split.strippedJson = line.slice(start, at);
+    if (at >= line.length) split.openWordStart = start;
+    split.words.push(word);
+  }
+}
+
+export function splitWords(line: string): Split {
+  const split = splitLoosely(line);
+  if (split.unclosed === 'quote') throw new UsageError('unclosed quote');
+  if (split.unclosed)
+    throw new UsageError('a backslash ends the line, and a command cannot go on in the next');
+  return split;
+}
+
+/** The word as it must be typed. */
+export function quoteWord(word: string): string {
+  if (/^[^\s'"\\#][^\s'"\\]*$/.test(word)) return word;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- a script rarely needs it
+  const quoted = (require('shell-quote') as typeof import('shell-quote')).quote([word]);
+  // It guards "!" against bash's history in a way that POSIX reads differently.
+  const { words } = splitLoosely(quoted);
+  return words.length === 1 && words[0] === word ? quoted : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+function runEnd(run: RegExp, line: string, from: number): number {
+  run.lastIndex = from;
+  return run.test(line) ? run.lastIndex : from;
+}

@@ -1,0 +1,174 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import { DataError, UsageError } from './errors.js';
+
+const NO_BYTES = Buffer.alloc(0);
+const LEGACY_CHARSET = 'windows-1252';
+/** Longer marks first: UTF-32's starts like UTF-16's. */
+const MARKS = [
+  ['utf-32le', Buffer.from([0xff, 0xfe, 0, 0])],
+  ['utf-32be', Buffer.from([0, 0, 0xfe, 0xff])],
+  ['utf-8', Buffer.from([0xef, 0xbb, 0xbf])],
+  ['utf-16le', Buffer.from([0xff, 0xfe])],
+  ['utf-16be', Buffer.from([0xfe, 0xff])],
+] as const;
+
+export interface DecoderOptions {
+  /** The input's character set. Without it, it is worked out. A byte-order mark always wins. */
+  charset?: string;
+  /**
+   * What becomes of bytes that are not UTF-8:
+   * - `refuse`: Windows-1252 is assumed, unless there is UTF-8 too; then it is an error.
+   * - `leave`: the same, but in place of the error they stay, for the caller to refuse by line.
+   * - `keep`: they are data, and stay.
+   */
+  invalid: 'refuse' | 'leave' | 'keep';
+  warn(message: string): void;
+}
+
+type Iconv = typeof import('iconv-lite');
+
+function iconv(): Iconv {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- most input never needs it
+  return require('iconv-lite') as Iconv;
+}
+
+export function parseCharset(name: string): string {
+  if (iconv().encodingExists(name)) return /^utf-?8$/i.test(name) ? 'utf-8' : name;
+  throw new UsageError(
+    'expected a character set, such as utf-8, utf-16le, windows-1252 or shift_jis',
+  );
+}
+
+/** The one place where a user's bytes become text. It takes chunks, and gives chunks of UTF-8. */
+export class Decoder {
+  invalid: DecoderOptions['invalid'];
+  /** Bytes whose meaning depends on what follows. */
+  private held: Buffer = NO_BYTES;
+  private charset: string | undefined;
+  private converter: ReturnType<Iconv['getDecoder']> | undefined;
+  private isStarted = false;
+  private seen: 'ascii' | 'utf-8' | 'legacy' = 'ascii';
+  private line = 1;
+
+  constructor(private readonly options: DecoderOptions) {
+    this.invalid = options.invalid;
+  }
+
+  /** Without a chunk, the input has ended. */
+  push(chunk: Buffer | undefined): Buffer {
+    let bytes =
+      this.held.length > 0 ? Buffer.concat([this.held, chunk ?? NO_BYTES]) : (chunk ?? NO_BYTES);
+    this.held = NO_BYTES;
+    if (!this.isStarted) {
+      if (chunk && bytes.length < 4 && !isWholeLine(bytes)) return this.hold(bytes, 0);
+      bytes = this.start(bytes);
+    }
+    const text = this.converter
+      ? this.convert(this.converter.write(bytes) + ((!chunk && this.converter.end()) || ''))
+      : this.check(chunk ? this.hold(bytes, wholeCharactersEnd(bytes)) : bytes);
+    if (this.invalid === 'refuse') this.line += countLines(text);
+    return text;
+  }
+
+  private hold(bytes: Buffer, from: number): Buffer {
+    this.held = Buffer.from(bytes.subarray(from));
+    return bytes.subarray(0, from);
+  }
+
+  private start(bytes: Buffer): Buffer {
+    this.isStarted = true;
+    const [marked, mark] =
+      MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length))) ?? [];
+    this.charset = marked ?? this.options.charset ?? unmarkedUtf16(bytes);
+    if (this.charset && this.charset !== 'utf-8') this.converter = iconv().getDecoder(this.charset);
+    return bytes.subarray(mark?.length ?? 0);
+  }
+
+  private convert(text: string): Buffer {
+    const isUnicode = /^utf/i.test(this.charset ?? '');
+    const bad = text.search(isUnicode ? /\p{Surrogate}/u : /\uFFFD/);
+    if (bad < 0) return Buffer.from(text);
+    throw this.unreadable(Buffer.from(text.slice(0, bad)), `is not valid ${this.charset}`);
+  }
+
+  private check(bytes: Buffer): Buffer {
+    if (this.invalid === 'keep' || isAscii(bytes)) return bytes;
+    const isValid = isUtf8(bytes);
+    const hasUtf8 = isValid || /[^\0-\x7f\uFFFD]/.test(bytes.toString());
+    if (isValid && this.seen !== 'legacy') {
+      this.seen = 'utf-8';
+      return bytes;
+    }
+    if (!hasUtf8 && this.seen !== 'utf-8' && !this.charset) {
+      if (this.seen === 'ascii') {
+        this.options.warn(
+          'the input is not UTF-8; reading it as Windows-1252 (--charset names another)',
+        );
+      }
+      this.seen = 'legacy';
+      return Buffer.from(
+        iconv()
+          .decode(bytes, LEGACY_CHARSET)
+          .replace(/\uFFFD/g, () => {
+            throw this.unreadable(
+              bytes.subarray(0, firstInvalid(bytes)),
+              'is neither UTF-8 nor Windows-1252',
+            );
+          }),
+      );
+    }
+    if (this.invalid === 'leave') return bytes;
+    const at = isValid ? bytes.findIndex((byte) => byte > 0x7f) : firstInvalid(bytes);
+    throw this.unreadable(
+      bytes.subarray(0, at),
+      this.charset ? 'is not valid UTF-8' : 'mixes UTF-8 with another character set',
+    );
+  }
+
+  private unreadable(before: Buffer, reason: string): DataError {
+    const where = this.invalid === 'refuse' ? `line ${this.line + countLines(before)}: ` : '';
+    return new DataError(
+      `${where}the input ${reason}; save it as UTF-8, or name its character set with --charset`,
+    );
+  }
+}
+
+/** A program that converses with us may send a line as short as "s\n", and then wait. */
+function isWholeLine(bytes: Buffer): boolean {
+  return bytes.at(-1) === 0x0a && bytes.every((byte) => byte > 0 && byte < 0x80);
+}
+
+/** Commands and headers start with ASCII, which in UTF-16 makes every other byte zero. */
+function unmarkedUtf16([a, b, c, d]: Buffer): string | undefined {
+  if (a && c && b === 0 && d === 0) return 'utf-16le';
+  return b && d && a === 0 && c === 0 ? 'utf-16be' : undefined;
+}
+
+/** The length without a last character that may go on in the next chunk. */
+function wholeCharactersEnd(bytes: Buffer): number {
+  for (let back = 1; back <= Math.min(3, bytes.length); back++) {
+    const byte = bytes[bytes.length - back];
+    if (byte < 0x80) break;
+    if (byte >= 0xc0) return sequenceLength(byte) > back ? bytes.length - back : bytes.length;
+  }
+  return bytes.length;
+}
+
+/** How many bytes the UTF-8 character has that starts with this one. */
+export function sequenceLength(lead: number): number {
+  return lead < 0xc0 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+}
+
+function firstInvalid(bytes: Buffer): number {
+  const again = Buffer.from(bytes.toString());
+  return Math.max(
+    0,
+    bytes.findIndex((byte, i) => byte !== again[i]),
+  );
+}
+
+function countLines(bytes: Buffer): number {
+  let count = 0;
+  for (let at = bytes.indexOf(0x0a); at >= 0; at = bytes.indexOf(0x0a, at + 1)) count++;
+  return count;
+}

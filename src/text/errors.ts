@@ -1,0 +1,8 @@
+/** The command itself is wrong, so nothing was tried. */
+export class UsageError extends Error {}
+
+/** A file, or a part of one, cannot be read as what it is meant to be, or written. */
+export class DataError extends Error {}
+
+/** Whoever read our output has gone. There is nothing to report, and nobody to report it to. */
+export class OutputClosed extends Error {}

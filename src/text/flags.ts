@@ -1,0 +1,107 @@
+import type { Argv } from 'yargs';
+import { UsageError } from './errors.js';
+
+/** One option of a command line. It feeds parsing, help and completion. */
+export interface Flag<Value = unknown> {
+  short?: string;
+  help: string;
+  /** What help calls its value. A flag without one takes none. */
+  placeholder?: string;
+  /** The values that completion offers. */
+  choices?: readonly string[];
+  /** Gets the text given, or for a flag without a value, how often it was given. */
+  parse(text: string): Value;
+}
+
+export type Flags = Record<string, Flag>;
+export type FlagValues<F extends Flags> = { [Name in keyof F]?: ReturnType<F[Name]['parse']> };
+
+export function toggle(help: string, short?: string): Flag<true> {
+  return { help, short, parse: () => true };
+}
+
+export function valued<Value>(
+  placeholder: string,
+  help: string,
+  parse: (text: string) => Value,
+  short?: string,
+): Flag<Value> {
+  return { placeholder, help, parse, short };
+}
+
+/** `lockTimeout` is typed as `--lock-timeout`. */
+export function longName(name: string): string {
+  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+export function flagRows(flags: Flags): [string, string][] {
+  return Object.entries(flags).map(([name, { short, placeholder, help }]) => [
+    `${short ? `-${short}, ` : '    '}${longName(name)}${placeholder ? ` ${placeholder}` : ''}`,
+    help,
+  ]);
+}
+
+/** Two columns, the second one wrapped to fit 80 characters. */
+export function columns(
+  rows: [string, string][],
+  width = Math.max(...rows.map(([left]) => left.length)),
+): string[] {
+  const wrapped = new RegExp(`\\S(.{0,${Math.max(20, 75 - width)}}(?= |$)|\\S*)`, 'g');
+  return rows.flatMap(([left, right]) =>
+    (right.match(wrapped) ?? ['']).map(
+      (text, i) => `  ${(i === 0 ? left : '').padEnd(width)}  ${text}`,
+    ),
+  );
+}
+
+/** A yargs parser that only parses: it prints nothing, guesses nothing and never exits. */
+export async function newYargs(): Promise<Argv> {
+  const { default: yargs } = await import('yargs');
+  return yargs([])
+    .help(false)
+    .version(false)
+    .exitProcess(false)
+    .detectLocale(false)
+    .strictOptions()
+    .parserConfiguration({
+      'boolean-negation': false,
+      'dot-notation': false,
+      'parse-numbers': false,
+      'parse-positional-numbers': false,
+    })
+    .fail((message: string | null, error: Error) => {
+      throw new UsageError(message ?? error.message);
+    });
+}
+
+export function declareFlags(parser: Argv, flags: Flags): Argv {
+  for (const [name, { short, placeholder }] of Object.entries(flags)) {
+    const kind = placeholder ? { type: 'string' as const, nargs: 1 } : { type: 'count' as const };
+    parser.option(longName(name).slice(2), { ...kind, alias: short });
+  }
+  return parser;
+}
+
+/** Parses the flags that yargs found. `restore` turns a stand-in back into the word given. */
+export function readFlags(
+  flags: Flags,
+  found: Record<string, unknown>,
+  restore: (text: string) => string = (text) => text,
+): Record<string, unknown> {
+  const values: Record<string, unknown> = {};
+  for (const [name, flag] of Object.entries(flags)) {
+    // Of a flag that is given twice, the last counts.
+    const given = [found[longName(name).slice(2)]].flat().at(-1);
+    if (given === undefined || given === 0) continue;
+    const text = restore(String(given));
+    try {
+      values[name] = flag.parse(text);
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error;
+      throw new UsageError(
+        `invalid value '${text}' for '${longName(name)} <${flag.placeholder}>': ${error.message}`,
+      );
+    }
+  }
+  return values;
+}

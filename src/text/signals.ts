@@ -1,0 +1,19 @@
+const NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+
+/** Turns the signals that would end the process into an abort, so that it can tidy up first. */
+export class Termination {
+  /** The status of a process that the signal had ended, once one has come. */
+  status: number | undefined;
+  private readonly controller = new AbortController();
+  readonly signal = this.controller.signal;
+
+  constructor() {
+    for (const [name, number] of Object.entries(NUMBERS)) {
+      // Once only: a second signal ends a process that is slow to tidy up.
+      process.once(name, () => {
+        this.status ??= 128 + number;
+        this.controller.abort();
+      });
+    }
+  }
+}

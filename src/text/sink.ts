@@ -1,0 +1,77 @@
+import fs from 'node:fs';
+import { ByteBuffer } from '../engine/base/byte-buffer.js';
+import { ioError } from '../engine/base/errors.js';
+import { KIB } from '../engine/base/limits.js';
+import { sleep } from '../engine/base/sleep.js';
+import { OutputClosed } from './errors.js';
+
+const FLUSH_BYTES = 256 * KIB;
+
+export function isTerminal(descriptor: number): boolean {
+  try {
+    // Loading node:tty costs more than a whole get, and a pipe or a file needs none of it.
+    if (process.platform !== 'win32' && !fs.fstatSync(descriptor).isCharacterDevice()) return false;
+    return process.getBuiltinModule('node:tty').isatty(descriptor);
+  } catch {
+    return false;
+  }
+}
+
+/** Writes all of `bytes`, however slow the reader. Nothing is left queued at exit. */
+export function writeAll(descriptor: number, bytes: Uint8Array, name: string): void {
+  for (let done = 0; done < bytes.length;) {
+    try {
+      done += fs.writeSync(descriptor, bytes, done);
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      // Some other process may have made a pipe that we share non-blocking.
+      if (code === 'EAGAIN') sleep(1);
+      else if (code === 'EPIPE' || code === 'ECONNRESET' || (code === 'EIO' && descriptor <= 2))
+        throw new OutputClosed();
+      else throw ioError(error, 'write', name);
+    }
+  }
+}
+
+/** A line on stderr. If that cannot be written, there is nowhere left to say so. */
+export function printError(text: string): void {
+  try {
+    writeAll(2, Buffer.from(`${text}\n`), 'standard error');
+  } catch {
+    return;
+  }
+}
+
+/** Gathers output, and hands it on in large pieces. */
+export class Sink {
+  /** Append here, then call `flushIfFull`. */
+  readonly buffer = new ByteBuffer();
+
+  constructor(private readonly write: (bytes: Buffer) => void) {}
+
+  /** Standard output. If `beforeWrite` throws, what was gathered is never shown. */
+  static stdout(beforeWrite: () => void): Sink {
+    return new Sink((bytes) => {
+      beforeWrite();
+      writeAll(1, bytes, 'standard output');
+    });
+  }
+
+  line(text: string): void {
+    this.buffer.appendText(text.toWellFormed());
+    this.buffer.appendByte(0x0a);
+    this.flushIfFull();
+  }
+
+  flushIfFull(): void {
+    if (this.buffer.length >= FLUSH_BYTES) this.flush();
+  }
+
+  flush(): void {
+    try {
+      if (this.buffer.length > 0) this.write(this.buffer.subarray());
+    } finally {
+      this.buffer.clear();
+    }
+  }
+}

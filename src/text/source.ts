@@ -1,0 +1,77 @@
+import fs from 'node:fs';
+import type { Readable } from 'node:stream';
+import { cancelled, ioError } from '../engine/base/errors.js';
+import { KIB } from '../engine/base/limits.js';
+
+const FILE_CHUNK_BYTES = 512 * KIB;
+
+/** A file or standard input, read in chunks with a turn of the event loop between them. */
+export class Source {
+  /** Known for a plain file. */
+  readonly totalBytes: number | undefined;
+  readBytes = 0;
+  private readonly descriptor: number;
+  private stream: Readable | undefined;
+  private chunks: AsyncIterator<Buffer> | undefined;
+
+  /** `-` is standard input. */
+  constructor(readonly path: string) {
+    try {
+      this.descriptor = path === '-' ? 0 : fs.openSync(path, 'r');
+      const stats = fs.fstatSync(this.descriptor);
+      this.totalBytes = stats.isFile() ? stats.size : undefined;
+      if (stats.isDirectory()) {
+        this.close();
+        throw new Error('it is a folder');
+      }
+    } catch (error) {
+      throw ioError(error, 'read', path);
+    }
+  }
+
+  /** The next chunk, or `undefined` at the end. An abort ends a wait for input. */
+  async read(signal?: AbortSignal): Promise<Buffer | undefined> {
+    try {
+      const chunk = await (this.totalBytes === undefined
+        ? this.readStream(signal)
+        : this.readFile());
+      if (signal?.aborted) throw cancelled();
+      this.readBytes += chunk?.length ?? 0;
+      return chunk;
+    } catch (error) {
+      throw ioError(error, 'read', this.path === '-' ? 'standard input' : this.path);
+    }
+  }
+
+  close(): void {
+    if (this.stream) this.stream.destroy();
+    else if (this.descriptor !== 0) fs.closeSync(this.descriptor);
+  }
+
+  private async readFile(): Promise<Buffer | undefined> {
+    await nextTurn();
+    const chunk = Buffer.allocUnsafe(FILE_CHUNK_BYTES);
+    const length = fs.readSync(this.descriptor, chunk);
+    return length === 0 ? undefined : chunk.subarray(0, length);
+  }
+
+  private readStream(signal: AbortSignal | undefined): Promise<Buffer | undefined> {
+    this.stream ??=
+      this.descriptor === 0 ? process.stdin : fs.createReadStream('', { fd: this.descriptor });
+    const chunks = (this.chunks ??= this.stream[Symbol.asyncIterator]());
+    return new Promise((resolve, reject) => {
+      const stop = (): void => resolve(undefined);
+      if (signal?.aborted) return stop();
+      signal?.addEventListener('abort', stop);
+      chunks
+        .next()
+        .then(({ value }) => resolve(value as Buffer | undefined), reject)
+        .finally(() => signal?.removeEventListener('abort', stop));
+    });
+  }
+}
+
+/** Lets signals, keys and timers be seen. */
+export function nextTurn(): Promise<undefined> {
+  return new Promise((resolve) => setImmediate(resolve, undefined));
+}

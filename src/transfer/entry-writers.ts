@@ -1,0 +1,127 @@
+import { isUtf8 } from 'node:buffer';
+import type { ByteBuffer } from '../engine/base/byte-buffer.js';
+import { MIB } from '../engine/base/limits.js';
+import type { Slice } from '../engine/base/slice.js';
+import { type Codec, CODECS, preview } from '../text/codec.js';
+import { DataError } from '../text/errors.js';
+import { appendJsonEntry } from '../text/json.js';
+import type { Format } from './formats.js';
+import { appendHex, ARROW, TRAILER } from './ldb-text.js';
+
+export interface ExportOptions {
+  format: Format;
+  codec: Codec;
+  plain?: boolean;
+  noFormulaGuard?: boolean;
+  warn(message: string): void;
+}
+
+/** Writes entries in one format. It refuses an entry that the format cannot hold. */
+export interface EntryWriter {
+  add(key: Slice, value: Slice, expiresAtMs: number | undefined): void;
+  finish(count: number): void;
+}
+
+export async function newEntryWriter(
+  out: ByteBuffer,
+  options: ExportOptions,
+): Promise<EntryWriter> {
+  if (options.format === 'jsonl') return jsonLinesWriter(out, options);
+  if (options.format === 'json') return jsonWriter(out, options);
+  return options.format === 'ldb' ? ldbWriter(out, options) : csvWriter(out, options);
+}
+
+function cannotHold(format: string, key: Slice, what: string): DataError {
+  return new DataError(
+    `${format} cannot hold ${what} (key "${preview(CODECS.utf8, key)}"); --format jsonl can`,
+  );
+}
+
+function jsonLinesWriter(out: ByteBuffer, { codec }: ExportOptions): EntryWriter {
+  return {
+    add(key, value, expiresAtMs) {
+      appendJsonEntry(out, codec, key, value, expiresAtMs);
+      out.appendByte(0x0a);
+    },
+    finish() {},
+  };
+}
+
+function jsonWriter(out: ByteBuffer, { codec }: ExportOptions): EntryWriter {
+  let separator = '[\n';
+  return {
+    add(key, value, expiresAtMs) {
+      out.appendText(separator);
+      separator = ',\n';
+      appendJsonEntry(out, codec, key, value, expiresAtMs);
+    },
+    finish: (count) => void out.appendText(count === 0 ? '[]\n' : '\n]\n'),
+  };
+}
+
+function ldbWriter(out: ByteBuffer, { plain }: ExportOptions): EntryWriter {
+  const append = plain
+    ? (slice: Slice) => out.appendSlice(slice)
+    : (slice: Slice) => appendHex(out, slice);
+  return {
+    add(key, value, expiresAtMs) {
+      if (expiresAtMs !== undefined) throw cannotHold('ldb', key, 'an expiry time');
+      const start = out.length;
+      append(key);
+      out.appendSlice(ARROW);
+      append(value);
+      if (plain) {
+        const line = out.bytes.subarray(start, out.length);
+        if (line.includes(0x0a) || line.includes(0x0d))
+          throw cannotHold('plain ldb', key, 'a line break');
+        if (line.indexOf(ARROW.bytes) !== key.length)
+          throw cannotHold('plain ldb', key, 'a key with " ==> "');
+      }
+      out.appendByte(0x0a);
+    },
+    finish: (count) => void out.appendText(`${TRAILER}${count}\n`),
+  };
+}
+
+async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<EntryWriter> {
+  const { stringify } = await import('csv-stringify/sync');
+  const { format, codec, noFormulaGuard, warn } = options;
+  const rows = [['key', 'value']];
+  let heldBytes = 0;
+  let guarded = 0;
+  const drain = (): void => {
+    out.appendText(
+      stringify(rows.splice(0), { delimiter: format === 'tsv' ? '\t' : ',', quoted_match: /\r/ }),
+    );
+    heldBytes = 0;
+  };
+  const toCell = (bytes: Slice, key: Slice): string => {
+    const text = codec.name === 'utf8' ? bytes.text() : codec.show(bytes);
+    if (text.includes('\uFFFD') && !isUtf8(bytes.subarray()))
+      throw cannotHold(format, key, 'bytes that are not UTF-8');
+    if (noFormulaGuard || !isFormula(text)) return text;
+    guarded++;
+    return `'${text}`;
+  };
+  return {
+    add(key, value, expiresAtMs) {
+      if (expiresAtMs !== undefined) throw cannotHold(format, key, 'an expiry time');
+      const row = [toCell(key, key), toCell(value, key)];
+      if (row[0] === '' || (row[0] + row[1]).trim() === '')
+        throw cannotHold(format, key, 'an empty key');
+      rows.push(row);
+      if ((heldBytes += key.length + value.length + 64) >= MIB / 16) drain();
+    },
+    finish() {
+      drain();
+      if (guarded === 0) return;
+      warn(
+        `${guarded} cells got a leading ' so that no spreadsheet runs them as formulas (--no-formula-guard turns that off)`,
+      );
+    },
+  };
+}
+
+function isFormula(text: string): boolean {
+  return /^(\s*[-+=@]|[\t\r])/.test(text) && !/^[-+](\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text);
+}

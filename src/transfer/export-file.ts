@@ -1,0 +1,64 @@
+import fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { ioError } from '../engine/base/errors.js';
+import { NodeFileSystem } from '../engine/fs/node-file-system.js';
+import { Sink, writeAll } from '../text/sink.js';
+
+/** A file that appears whole or not at all: it is written under another name, and then renamed. */
+export class ExportFile {
+  readonly sink: Sink;
+  private readonly target: string;
+  /** Absent for a device or a pipe, which is written to directly. */
+  private partial: string | undefined;
+  private descriptor: number | undefined;
+
+  constructor(private readonly path: string) {
+    try {
+      const existing = fs.statSync(path, { throwIfNoEntry: false });
+      this.target = existing?.isFile() ? fs.realpathSync(path) : path;
+      if (!existing || existing.isFile()) {
+        this.partial = join(
+          dirname(this.target),
+          `.${basename(this.target)}.${process.pid}.partial`,
+        );
+      }
+      this.descriptor = fs.openSync(
+        this.partial ?? path,
+        this.partial ? 'wx' : 'w',
+        existing?.mode,
+      );
+    } catch (error) {
+      throw ioError(error, 'write', path);
+    }
+    this.sink = new Sink((bytes) => this.write(bytes));
+  }
+
+  commit(): void {
+    const { partial, descriptor } = this;
+    // Even nothing must be written, to make a .gz file a valid one.
+    this.write(this.sink.buffer.subarray());
+    if (partial === undefined || descriptor === undefined) return;
+    try {
+      fs.fdatasyncSync(descriptor);
+      fs.renameSync(partial, this.target);
+    } catch (error) {
+      throw ioError(error, 'write', this.path);
+    }
+    this.partial = undefined;
+    new NodeFileSystem().syncFolder(dirname(this.target));
+  }
+
+  /** Without a `commit` before it, this leaves nothing behind. */
+  close(): void {
+    if (this.descriptor !== undefined) fs.closeSync(this.descriptor);
+    this.descriptor = undefined;
+    if (this.partial !== undefined) fs.rmSync(this.partial, { force: true });
+  }
+
+  private write(bytes: Buffer): void {
+    if (this.descriptor === undefined) return;
+    // Gzip members may follow one another, so each piece is compressed by itself.
+    writeAll(this.descriptor, /\.gz$/i.test(this.path) ? gzipSync(bytes) : bytes, this.path);
+  }
+}

@@ -1,0 +1,61 @@
+import { Slice } from '../engine/base/slice.js';
+import { DataError } from '../text/errors.js';
+import { plainEnd } from '../text/json.js';
+import { Lines } from '../text/lines.js';
+import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';
+import { importJsonRecord } from './json-record.js';
+
+const [OPENING, MIDDLE, CLOSING] = ['{"key":"', '","value":"', '"}'].map((text) => Slice.of(text));
+
+export class JsonLinesReader implements RecordReader {
+  private readonly lines = new Lines(MAX_RECORD_BYTES);
+  private readonly takesPairsAsTheyAre: boolean;
+  private memory = new Slice();
+  private memoryOf: Buffer | undefined = undefined;
+  private readonly key = new Slice();
+  private readonly value = new Slice();
+
+  constructor(private readonly importer: Importer) {
+    const { key, value, codec } = importer.options;
+    this.takesPairsAsTheyAre = key === undefined && value === undefined && codec.name === 'utf8';
+  }
+
+  push(chunk: Buffer, isLast: boolean): void {
+    const { lines, importer } = this;
+    for (lines.feed(chunk, isLast); lines.next();) {
+      try {
+        if (lines.isTooLong) throw new DataError(RECORD_TOO_LONG);
+        if (this.takesPairsAsTheyAre && this.matchPlainPair()) {
+          importer.put(this.key, this.value);
+          continue;
+        }
+        const text = lines.text().trim();
+        if (text !== '') importJsonRecord(importer, text);
+      } catch (error) {
+        importer.reject(lines.number, error);
+      }
+    }
+  }
+
+  /** Finds key and value in place, if the line is as an export writes it and has no escapes. */
+  private matchPlainPair(): boolean {
+    const { bytes, start, end } = this.lines;
+    if (bytes !== this.memoryOf) this.memory = Slice.of((this.memoryOf = bytes));
+    const { memory, key, value } = this;
+    if (!this.isAt(start, OPENING)) return false;
+    const keyStart = start + OPENING.length;
+    const keyEnd = plainEnd(memory.view, keyStart, end);
+    if (!this.isAt(keyEnd, MIDDLE)) return false;
+    const valueStart = keyEnd + MIDDLE.length;
+    const valueEnd = plainEnd(memory.view, valueStart, end);
+    if (valueEnd + CLOSING.length !== end || !this.isAt(valueEnd, CLOSING)) return false;
+    key.aim(memory, keyStart, keyEnd - keyStart);
+    value.aim(memory, valueStart, valueEnd - valueStart);
+    return true;
+  }
+
+  private isAt(position: number, text: Slice): boolean {
+    const fits = position + text.length <= this.lines.end;
+    return fits && this.key.aim(this.memory, position, text.length).compare(text) === 0;
+  }
+}
