@@ -1,10 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['tests/**/*.test.ts'],
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    include: [mode === 'soak' ? 'tests/crash/soak.ts' : 'tests/**/*.test.ts'],
+    testTimeout: mode === 'soak' ? 0 : 120_000,
     maxWorkers: '100%',
   },
-});
+}));

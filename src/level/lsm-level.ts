@@ -85,8 +85,9 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
    */
   async approximateSize(start: K, end: K, options?: { keyEncoding?: string }): Promise<number> {
     await this.open({ passive: true });
-    const encoding = options?.keyEncoding ? this.keyEncoding(options.keyEncoding) : this.keyEncoding();
-    const [gte, lt] = [start, end].map((key) => encoding.encode(key));
+    // Without a name it gives the database's own encoding, which its types do not tell.
+    const encoding = this.keyEncoding(options?.keyEncoding as 'utf8');
+    const [gte, lt] = [start, end].map((key) => encoding.encode(key as string));
     return translated(() => approximateBytes(this.#engine().view(), toKeyRange({ gte, lt })));
   }
 

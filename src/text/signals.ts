@@ -5,7 +5,7 @@ export class Termination {
   /** The status of a process that the signal had ended, once one has come. */
   status: number | undefined;
   private readonly controller = new AbortController();
-  readonly signal = this.controller.signal;
+  readonly signal: AbortSignal = this.controller.signal;
 
   constructor() {
     for (const [name, number] of Object.entries(NUMBERS)) {

@@ -48,6 +48,7 @@ export class Memtable {
     this.endSeqno = firstSeqno;
   }
 
+  /** Over the same arena, and blind to whatever is added to it later. */
   static fromImage(image: MemtableImage): Memtable {
     const memtable = new Memtable(image.arena, image.firstSeqno);
     memtable.endSeqno = image.endSeqno;
@@ -104,6 +105,7 @@ export class Memtable {
   }
 
   load(node: number, endSeqno: number, entry: Entry): boolean {
-    return this.list.load(node, endSeqno - this.firstSeqno, this.firstSeqno, entry);
+    const count = Math.min(endSeqno, this.endSeqno) - this.firstSeqno;
+    return this.list.load(node, count, this.firstSeqno, entry);
   }
 }

@@ -26,7 +26,10 @@ class Lane {
 }
 
 export function newRunner({ settings, jobContext, setup }: TreeState): JobRunner {
-  return settings.newRunner?.(jobContext) ?? new WorkerRunner(jobContext, setup, settings.logger);
+  return (
+    settings.newRunner?.(jobContext, setup.bell) ??
+    new WorkerRunner(jobContext, setup, settings.logger)
+  );
 }
 
 /**

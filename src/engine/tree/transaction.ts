@@ -55,8 +55,9 @@ export class Transaction extends Reader {
     const base = this.base.view();
     if (this.overlays.length === 0) return base;
     if (!this.current) {
-      const memtables = [...this.overlays, ...base.memtables];
-      this.current = new View(base.context, memtables, base.manifest);
+      // A scan may outlive the transaction, and later writes take the seqnos that it has used.
+      const frozen = base.memtables.map((memtable) => Memtable.fromImage(memtable.image()));
+      this.current = new View(base.context, [...this.overlays, ...frozen], base.manifest);
     }
     return this.current;
   }

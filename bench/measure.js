@@ -1,0 +1,180 @@
+// Measures one row on one store, in a process of its own, and prints the figures as JSON.
+// Keys are made, and every answer is checked, in the same way for every store.
+
+import assert from 'node:assert';
+import fs from 'node:fs';
+import { Data, LARGE_VALUE_BYTES, makeValues, seeded, shuffled } from './data.js';
+import { folderBytes, MIB } from './system.js';
+
+const BATCH = 1000;
+const { store, row, path, count, hasLongKeys, cacheBytes = 64 * MIB } = JSON.parse(process.argv[2]);
+const data = new Data(count, hasLongKeys);
+const { open } = await import(`./stores/${store}.js`);
+
+async function timed(operations, work) {
+  const startMs = performance.now();
+  await work();
+  return ((performance.now() - startMs) * 1000) / operations;
+}
+
+const bytesWritten = () =>
+  Number(/wchar: (\d+)/.exec(fs.readFileSync('/proc/self/io', 'latin1'))[1]);
+
+/** Closes a store that has been written to. What that takes is the background work left. */
+async function afterWrites(db, us, userBytes) {
+  const startMs = performance.now();
+  const idleMs = (await db.settle?.()) ?? 0;
+  await db.close();
+  const leftMs = performance.now() - startMs - idleMs;
+  const amplification = process.platform === 'linux' ? bytesWritten() / userBytes : undefined;
+  return {
+    us,
+    leftMs,
+    amplification,
+    diskBytes: folderBytes(path),
+    rssBytes: process.resourceUsage().maxRSS * 1024,
+  };
+}
+
+/** Puts in random order. Keys are made a few at a time, off the clock, so that they fill no memory. */
+async function fill(puts, options, putSome) {
+  const db = await open(path, { cacheBytes, ...options });
+  const order = shuffled(count, 1).subarray(0, puts);
+  let us = 0;
+  for (let at = 0; at < puts; at += BATCH) {
+    const indexes = Array.from(order.subarray(at, at + BATCH));
+    const [keys, values] = [indexes.map((i) => data.key(i)), indexes.map((i) => data.value(i))];
+    us += await timed(puts, () => putSome(db, keys, values));
+  }
+  for (let at = 0; at < puts; at += 997)
+    assert.equal(db.get(data.key(order[at])), data.value(order[at]));
+  return afterWrites(db, us, puts * (data.key(0).length + data.value(0).length));
+}
+
+async function putEach(db, keys, values) {
+  for (let i = 0; i < keys.length; i++) {
+    const pending = db.put(keys[i], values[i]);
+    if (pending) await pending;
+  }
+}
+
+/** Runs `pass` once to warm caches and compilers, and then again on the clock. */
+async function reading(operations, prepare, pass) {
+  const db = await open(path, { cacheBytes });
+  await pass(db, prepare(2));
+  const input = prepare(3);
+  const us = await timed(operations, () => pass(db, input));
+  await db.close();
+  return { us, rssBytes: process.resourceUsage().maxRSS * 1024 };
+}
+
+function gets(isAbsent) {
+  const operations = Math.min(count, 500_000);
+  return reading(
+    operations,
+    (seed) => data.sample(operations, seed, isAbsent),
+    (db, { keys, indexes }) => {
+      for (let i = 0; i < operations; i++) {
+        if (db.get(keys[i]) !== (isAbsent ? undefined : data.value(indexes[i])))
+          assert.fail(keys[i]);
+      }
+    },
+  );
+}
+
+const ROWS = {
+  put: () => fill(count, {}, putEach),
+  batch: () => fill(count, {}, (db, keys, values) => db.putMany(keys, values)),
+  syncedPut: () => fill(Math.min(count, 10_000), { sync: true }, putEach),
+  get: () => gets(false),
+  absent: () => gets(true),
+
+  async latency() {
+    const latenciesUs = new Float32Array(count);
+    let done = 0;
+    const figures = await fill(count, {}, async (db, keys, values) => {
+      for (let i = 0; i < keys.length; i++) {
+        const startMs = performance.now();
+        const pending = db.put(keys[i], values[i]);
+        if (pending) await pending;
+        latenciesUs[done++] = (performance.now() - startMs) * 1000;
+      }
+    });
+    latenciesUs.sort();
+    return {
+      ...figures,
+      p999Us: latenciesUs[Math.floor(count * 0.999)],
+      worstUs: latenciesUs[count - 1],
+    };
+  },
+
+  scan: () =>
+    reading(
+      count,
+      () => {},
+      async (db) => {
+        let index = 0;
+        await db.scan('0', undefined, (key, value) => {
+          if (value !== data.value(index++)) assert.fail(key);
+        });
+        assert.equal(index, count);
+      },
+    ),
+
+  seek(operations = 50_000) {
+    return reading(
+      operations,
+      (seed) => data.sample(operations, seed),
+      async (db, { keys, indexes }) => {
+        let index;
+        const check = (key, value) => value === data.value(index++) || assert.fail(key);
+        for (let i = 0; i < operations; i++) {
+          index = indexes[i];
+          const pending = db.scan(keys[i], 20, check);
+          if (pending) await pending;
+          if (index !== Math.min(indexes[i] + 20, count)) assert.fail(keys[i]);
+        }
+      },
+    );
+  },
+
+  async mixed(operations = 400_000) {
+    const db = await open(path, { cacheBytes });
+    const { keys, indexes } = data.skewed(operations, 4);
+    const random = seeded(5);
+    const isWrite = Uint8Array.from({ length: operations }, () => random() < 0.5);
+    const updates = new Int32Array(count);
+    const us = await timed(operations, async () => {
+      for (let i = 0; i < operations; i++) {
+        const index = indexes[i];
+        if (isWrite[i]) {
+          const pending = db.put(keys[i], data.value(index + ++updates[index]));
+          if (pending) await pending;
+        } else if (db.get(keys[i]) !== data.value(index + updates[index])) assert.fail(keys[i]);
+      }
+    });
+    await db.close();
+    return { us };
+  },
+
+  /** 5,000 keys, each written four times on average after its first. */
+  async largeValues(keyCount = 5000, operations = 25_000) {
+    const db = await open(path, { cacheBytes, hasLargeValues: true });
+    const pool = makeValues(509, LARGE_VALUE_BYTES);
+    const random = seeded(6);
+    const indexes = [
+      ...shuffled(keyCount, 6),
+      ...Array.from({ length: operations - keyCount }, () => Math.floor(random() * keyCount)),
+    ];
+    const [keys, values] = [
+      indexes.map((i) => data.key(i)),
+      indexes.map((_, i) => pool[i % pool.length]),
+    ];
+    const us = await timed(operations, () => putEach(db, keys, values));
+    for (const [key, value] of new Map(keys.map((key, i) => [key, values[i]])))
+      assert.equal(db.get(key), value);
+    return afterWrites(db, us, operations * LARGE_VALUE_BYTES);
+  },
+};
+
+console.log(JSON.stringify(await ROWS[row]()));

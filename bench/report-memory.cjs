@@ -1,0 +1,3 @@
+process.on('exit', () => {
+  require('node:fs').writeSync(2, `maxRSS ${process.resourceUsage().maxRSS}\n`);
+});

@@ -1,0 +1,18 @@
+import { open as openLmdb } from 'lmdb';
+
+export function open(path, { sync }) {
+  // Without syncs a commit survives a kill, as the others' do. Its cache is the system's.
+  const db = openLmdb({ path, encoding: 'string', noSync: !sync, overlappingSync: false });
+  return {
+    put: (key, value) => void db.putSync(key, value),
+    putMany: (keys, values) =>
+      db.batch(() => {
+        for (let i = 0; i < keys.length; i++) db.put(keys[i], values[i]);
+      }),
+    get: (key) => db.get(key),
+    scan(start, limit, visit) {
+      for (const { key, value } of db.getRange({ start, limit })) visit(key, value);
+    },
+    close: () => db.close(),
+  };
+}

@@ -1,0 +1,24 @@
+import { createRequire } from 'node:module';
+
+const { LsmTree } = createRequire(import.meta.url)('../../dist/index.js');
+
+export function open(path, { cacheBytes, sync, hasLargeValues }) {
+  const tree = LsmTree.open(path, {
+    cacheBytes,
+    blobThresholdBytes: hasLargeValues ? 1024 : undefined,
+  });
+  const options = sync ? { sync } : undefined;
+  return {
+    put: (key, value) => tree.put(key, value, options),
+    putMany(keys, values) {
+      const batch = tree.batch();
+      for (let i = 0; i < keys.length; i++) batch.put(keys[i], values[i]);
+      batch.commit();
+    },
+    get: (key) => tree.get(key),
+    scan(gte, limit, visit) {
+      for (const [key, value] of tree.scan({ gte, limit })) visit(key, value);
+    },
+    close: () => tree.close(),
+  };
+}

@@ -1,0 +1,32 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT } from '../support/built.js';
+import { crashRun } from './crash-run.js';
+
+const ENGINE = join(ROOT, 'src', 'engine');
+const MAX_SEEDS = 300;
+
+/** Every line of the engine that syncs a file or a folder of the FileSystem. */
+const SITES = fs
+  .readdirSync(ENGINE, { recursive: true })
+  .filter((name) => name.endsWith('.ts'))
+  .flatMap((name) =>
+    fs
+      .readFileSync(join(ENGINE, name), 'utf8')
+      .split('\n')
+      .flatMap((line, i) =>
+        /(fs\.syncFolder|(file|target|drain\(\))\.sync)\(/.test(line) ? `${name}:${i + 1}` : [],
+      ),
+  );
+
+test('finds the syncs in the source', () => {
+  expect(SITES.length).toBeGreaterThanOrEqual(10);
+});
+
+test.each(SITES)('a run fails without the sync at %s', (site) => {
+  const skipsSync = () => new Error().stack.split('\n')[3].includes(`${site}:`);
+  expect(() => {
+    for (let seed = 1; seed <= MAX_SEEDS; seed++) crashRun(seed, skipsSync);
+  }).toThrow(/seed \d+ fails/);
+});

@@ -1,0 +1,168 @@
+import { deepStrictEqual as same } from 'node:assert';
+import { expect, test } from 'vitest';
+import { finish } from '../../src/engine/care/task.js';
+import { verify } from '../../src/engine/care/verify.js';
+import { Engine } from '../../src/engine/tree/engine.js';
+import { Ingestion } from '../../src/engine/tree/ingestion.js';
+import { Transaction } from '../../src/engine/tree/transaction.js';
+import { lateRunner } from '../support/late-runner.js';
+import {
+  addTo,
+  bytes,
+  CONFIGURATIONS,
+  generator,
+  Model,
+  openScan,
+  readAll,
+  text,
+} from '../support/model.js';
+import { seeded } from '../support/random.js';
+import { SimulatedDisk } from '../support/simulated-disk.js';
+
+const STEPS = 2500;
+const WEIGHTS = {
+  commit: 400,
+  get: 150,
+  scan: 30,
+  hold: 25,
+  useHeld: 120,
+  release: 22,
+  transaction: 15,
+  tick: 20,
+  flush: 10,
+  settle: 5,
+  compact: 2,
+  ingest: 3,
+  reopen: 3,
+  kill: 3,
+};
+
+function run(seed, tuning) {
+  const random = seeded(seed);
+  const draw = generator(random, random.pick([30, 400]), random.pick([600, 30_000]));
+  const cacheBytes = random.pick([0, 16_384, 1 << 20]);
+  const reasons = new Set();
+  const logger = {
+    debug: (line) => reasons.add(/\((.*?)\):/.exec(line)?.[1]),
+    info() {},
+    warn: expect.unreachable,
+  };
+  let [fs, model, nowMs, held] = [new SimulatedDisk(), new Model(), 0, []];
+  const options = () => ({
+    fs,
+    tuning,
+    cacheBytes,
+    logger,
+    clock: () => nowMs,
+    newRunner: lateRunner(random),
+  });
+  let engine = Engine.open('/db', options());
+
+  const checkReads = (reader, expected, atMs) => {
+    const [key, range] = [draw.key(), draw.range()];
+    same(text(reader.get(bytes(key))), expected.get(key, atMs));
+    same(readAll(reader, range), expected.scan(atMs, range));
+  };
+  const holdScan = (reader, expected) => {
+    const range = draw.range();
+    const [scanner, pairs] = [openScan(reader, range), expected.scan(nowMs, range)];
+    const use = () =>
+      same(
+        scanner.next() ? [text(scanner.entry.key), text(scanner.value())] : undefined,
+        pairs.shift(),
+      );
+    held.push({ use, close: () => scanner.close() });
+  };
+  const steps = {
+    commit() {
+      const operations = draw.operations(nowMs);
+      engine.commit(addTo(undefined, operations));
+      model = model.after(operations);
+    },
+    get(key = draw.key()) {
+      same(text(engine.get(bytes(key))), model.get(key, nowMs));
+    },
+    scan: () => checkReads(engine, model, nowMs),
+    hold() {
+      if (random.chance(0.5)) return holdScan(engine, model);
+      // A read-only open stands for another process, which pins its files by a lock.
+      const [expected, atMs] = [model, nowMs];
+      const reader = random.chance(0.7)
+        ? engine.snapshot()
+        : Engine.open('/db', { fs, readOnly: true, clock: () => atMs });
+      held.push({ use: () => checkReads(reader, expected, atMs), close: () => reader.close() });
+    },
+    useHeld: () => random.pick(held)?.use(),
+    release: () => held.splice(random.below(held.length), 1)[0]?.close(),
+    transaction() {
+      const givenUp = new Error('given up');
+      try {
+        model = Transaction.run(engine, false, (transaction) => {
+          let inside = model;
+          for (let i = random.below(8); i > 0; i--) {
+            const operations = draw.operations(nowMs);
+            addTo(transaction.batch(), operations);
+            checkReads(transaction, (inside = inside.after(operations)), nowMs);
+            if (random.chance(0.1)) holdScan(transaction, inside);
+          }
+          if (random.chance(0.3)) throw givenUp;
+          return inside;
+        });
+      } catch (error) {
+        if (error !== givenUp) throw error;
+      }
+    },
+    tick: () => (nowMs += random.below(30)),
+    flush: () => engine.flush(),
+    settle() {
+      engine.writer().scheduler.compactions.isAtRest = true;
+      engine.settle();
+    },
+    compact: () => engine.compact(),
+    ingest() {
+      const puts = Array.from({ length: random.below(40) }, () => ({
+        type: 'put',
+        key: draw.key(),
+        value: draw.value(),
+      }));
+      const ingestion = new Ingestion(engine);
+      for (const { key, value } of puts) ingestion.put(bytes(key), bytes(value));
+      if (random.chance(0.3)) return ingestion.abort();
+      ingestion.commit();
+      model = model.after(puts);
+    },
+    reopen() {
+      for (const thing of held.splice(0)) thing.close();
+      engine.close(random.pick(['settle', 'flush']));
+      same(fs.openFiles, 0);
+      engine = Engine.open('/db', options());
+    },
+    kill() {
+      [fs, held] = [fs.afterKill(), []];
+      engine.close('flush');
+      engine = Engine.open('/db', options());
+    },
+  };
+  for (let step = 0; step < STEPS; step++) steps[random.weighted(WEIGHTS)]();
+
+  steps.reopen();
+  same(readAll(engine), model.scan(nowMs));
+  engine.close();
+  const report = finish(verify(fs, '/db'));
+  same(report.problems, []);
+  same(fs.list('/db').filter((name) => !name.endsWith('.lock')).length, report.files);
+  return reasons;
+}
+
+test.each(Object.keys(CONFIGURATIONS))('agrees with a sorted map: %s', (name) => {
+  const seeds = process.env.LSM_SEEDS ? Array(Number(process.env.LSM_SEEDS)).keys() : [1, 2, 3, 4];
+  const reasons = [...seeds].flatMap((seed) => {
+    try {
+      return [...run(seed, CONFIGURATIONS[name])];
+    } catch (cause) {
+      throw new Error(`seed ${seed} fails`, { cause });
+    }
+  });
+  expect(reasons).toContain(name === 'one level' ? 'many small tables' : 'level 0 is full');
+  if (name === 'blobs') expect(reasons).toContain('blob garbage');
+});
