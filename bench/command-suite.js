@@ -8,7 +8,7 @@ import {
   digits,
   here,
   isInstalled,
-  median,
+  LSM,
   medians,
   megabytes,
   printHead,
@@ -19,8 +19,6 @@ import {
   writeLines,
 } from './system.js';
 
-const LSM = here('..', 'bin', 'lsm.js');
-const ONE_SHOTS = 41;
 const LINES = {
   set: (key, value) => `set ${key} ${value}`,
   ldb: (key, value) => `${key} ==> ${value}`,
@@ -90,31 +88,10 @@ export function commandSuite({ folder, runs, count }) {
   row('`scan`', read('scan'), ldbDump);
   row('`count`', read('count'));
 
-  oneShots(db, new Data(count));
+  process.stdout.write(run([process.execPath, here('one-shots.js'), db]).stdout);
   for (const path of [db, output, join(folder, 'input')]) remove(path);
 }
 
 function pick({ seconds, rssBytes }) {
   return { seconds, rssBytes };
-}
-
-/** The commands take turns, so that a slow minute hits all alike. */
-function oneShots(db, data) {
-  const samples = Array.from({ length: ONE_SHOTS }, (_, i) => {
-    const commands = [
-      ['-e', '0'],
-      [LSM, db, 'get', data.key(i)],
-      [LSM, db, 'set', data.key(i), 'new'],
-    ];
-    const results = commands.map((args) => run([process.execPath, ...args]));
-    assert.equal(results[1].stdout, `${data.value(i)}\n`);
-    return results.map(({ seconds }) => seconds * 1000);
-  });
-  const [bare, get, set] = [0, 1, 2].map((column) =>
-    median(samples.map((sample) => sample[column])),
-  );
-  printHead('One-shots on that tree', 'Command', 'ms', 'Times `node -e 0`');
-  printRow('`node -e 0`', digits(bare), '1');
-  printRow('`lsm db get`', digits(get), (get / bare).toFixed(2));
-  printRow('`lsm db set`', digits(set), (set / bare).toFixed(2));
 }

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 
 export const MIB = 1 << 20;
 export const here = (...parts) => join(import.meta.dirname, ...parts);
+export const LSM = here('..', 'bin', 'lsm.js');
 
 // Extra certificates double the time that Node takes to start.
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };

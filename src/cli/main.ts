@@ -23,9 +23,8 @@ const USAGE = 2;
 /** Runs `lsm`, and returns its exit status. */
 export async function main(): Promise<number> {
   try {
-    const words = commandLineWords();
-    refuseCommandAsPath(words[0]);
-    const parsed = await new Parser(COMMANDS, PROGRAM_FLAGS, 1).parse(words);
+    const parser = new Parser(COMMANDS, PROGRAM_FLAGS, 1, refuseCommandAsPath);
+    const parsed = await parser.parse(commandLineWords());
     const text = textOnly(parsed);
     if (text === undefined) return await runOnTree(parsed);
     const sink = Sink.stdout(() => {});
@@ -52,8 +51,8 @@ function textOnly({ command, operands, flags }: Parsed): string | undefined {
   return wantsAll ? programHelp().join('\n') : undefined;
 }
 
-function refuseCommandAsPath(path: string | undefined): void {
-  if (path === undefined || !lookUpCommand(COMMANDS, path) || fs.existsSync(path)) return;
+function refuseCommandAsPath(path: string): void {
+  if (!lookUpCommand(COMMANDS, path) || fs.existsSync(path)) return;
   throw new UsageError(
     `'${path}' is a command, and the tree's path comes first: lsm <path> ${path} ` +
       `(for a tree of that name, write ./${path})`,
@@ -66,7 +65,6 @@ async function runOnTree(parsed: Parsed): Promise<number> {
     throw new UsageError(
       'the required argument <PATH> was not provided; usage: lsm <path> [command]',
     );
-  refuseCommandAsPath(path);
   const options: ProgramOptions = parsed.flags;
   const invocation = parsed.command && toInvocation(COMMANDS, parsed);
   if (invocation?.command.access === 'shell') {

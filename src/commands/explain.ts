@@ -29,7 +29,7 @@ export const explain = defineCommand({
     const versionLine = (version: StoredVersion, i: number): string => {
       const { place, seqno, type } = version;
       const line = `${place.padEnd(width)}  seqno ${String(seqno).padStart(seqnoWidth)}  ${type}${showContent(codec, version)}`;
-      return i === 0 ? `> ${line}` : `  ${out.style.faint(line)}`;
+      return i === 0 ? `* ${line}` : `  ${out.style.faint(line)}`;
     };
     out.data(
       [

@@ -40,6 +40,8 @@ export class Parser {
     private readonly generalFlags: Flags,
     /** How many words come before the command's name. */
     private readonly leadingCount: number,
+    /** Sees each of those before the command is looked up, and may refuse it. */
+    private readonly checkLeading: (word: string) => void = () => {},
   ) {}
 
   /** Without options it binds at once, and yargs is not even loaded. */
@@ -61,8 +63,10 @@ export class Parser {
   private divide(positionals: string[], flags: Record<string, unknown>): Parsed {
     const { leadingCount } = this;
     const name = positionals.at(leadingCount);
+    const leading = positionals.slice(0, leadingCount);
+    leading.forEach(this.checkLeading);
     return {
-      leading: positionals.slice(0, leadingCount),
+      leading,
       command: name === undefined ? undefined : findCommand(this.commands, name),
       operands: positionals.slice(leadingCount + 1),
       flags,
@@ -80,6 +84,7 @@ export class Parser {
     for (let i = 0; i < words.length; i++) {
       const word = words[i];
       if (areOptionsOver || !looksLikeOption(word)) {
+        if (positionals < this.leadingCount) this.checkLeading(word);
         if (positionals++ === this.leadingCount) command = findCommand(this.commands, word);
         else shape.push(standIn(word));
       } else if (word === '--') {

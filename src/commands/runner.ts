@@ -32,7 +32,7 @@ export class Runner {
       askedCodec: undefined,
       codec: (): Codec => this.context.askedCodec ?? CODECS[session.storedEncoding() ?? 'utf8'],
       pacer: (label) => this.pacers[this.pacers.push(new Pacer(out, this.signal, label)) - 1],
-      setStatus: (status) => (this.status = status),
+      setStatus: (status) => void (this.status = status),
     };
     this.adopt({});
   }
@@ -48,9 +48,9 @@ export class Runner {
     let running: void | Promise<void> = undefined;
     try {
       running = command.run(this.context, args);
-      return running && running.finally(() => this.tidy());
+      return running instanceof Promise ? running.finally(() => this.tidy()) : undefined;
     } finally {
-      if (!running) this.tidy();
+      if (!(running instanceof Promise)) this.tidy();
     }
   }
 

@@ -20,6 +20,7 @@ export interface LevelRangeOptions extends LevelReadOptions, RangeOptions {
   limit: number;
   keys?: boolean;
   values?: boolean;
+  signal?: AbortSignal;
 }
 
 const LEVEL_CODES: Partial<Record<LsmErrorCode, string>> = {

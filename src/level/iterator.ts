@@ -21,12 +21,12 @@ export class LevelIterator<Database> extends AbstractIterator<Database, unknown,
 
   async _next(): Promise<Item | undefined> {
     const turn = this.#breather.after(1);
-    if (turn) await turn;
+    if (turn || this.#options.signal) await this.#pause(turn);
     return translated(() => this.#read());
   }
 
   async _nextv(size: number): Promise<Item[]> {
-    await this.#breather.after(size);
+    await this.#pause(this.#breather.after(size));
     return translated(() => {
       const items: Item[] = [];
       for (let item; items.length < size && (item = this.#read());) items.push(item);
@@ -40,6 +40,15 @@ export class LevelIterator<Database> extends AbstractIterator<Database, unknown,
 
   async _close(): Promise<void> {
     this.#scanner.close();
+  }
+
+  async #pause(turn: Promise<void> | undefined): Promise<void> {
+    await turn;
+    if (!this.#options.signal?.aborted) return;
+    throw Object.assign(new Error('Operation has been aborted'), {
+      name: 'AbortError',
+      code: 'LEVEL_ABORTED',
+    });
   }
 
   #read(): Item | undefined {

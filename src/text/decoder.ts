@@ -44,6 +44,7 @@ export class Decoder {
   invalid: DecoderOptions['invalid'];
   /** Bytes whose meaning depends on what follows. */
   private held: Buffer = NO_BYTES;
+  private heldSurrogate = '';
   private charset: string | undefined;
   private converter: ReturnType<Iconv['getDecoder']> | undefined;
   private isStarted = false;
@@ -64,7 +65,7 @@ export class Decoder {
       bytes = this.start(bytes);
     }
     const text = this.converter
-      ? this.convert(this.converter.write(bytes) + ((!chunk && this.converter.end()) || ''))
+      ? this.convert(this.converter.write(bytes) + ((!chunk && this.converter.end()) || ''), !chunk)
       : this.check(chunk ? this.hold(bytes, wholeCharactersEnd(bytes)) : bytes);
     if (this.invalid === 'refuse') this.line += countLines(text);
     return text;
@@ -84,7 +85,10 @@ export class Decoder {
     return bytes.subarray(mark?.length ?? 0);
   }
 
-  private convert(text: string): Buffer {
+  private convert(piece: string, isLast: boolean): Buffer {
+    let text = this.heldSurrogate + piece;
+    this.heldSurrogate = !isLast && /[\uD800-\uDBFF]/.test(text.slice(-1)) ? text.slice(-1) : '';
+    if (this.heldSurrogate) text = text.slice(0, -1);
     const isUnicode = /^utf/i.test(this.charset ?? '');
     const bad = text.search(isUnicode ? /\p{Surrogate}/u : /\uFFFD/);
     if (bad < 0) return Buffer.from(text);

@@ -25,7 +25,12 @@ export class Lines {
 
   /** Call `next` until it returns false before feeding more. */
   feed(chunk: Buffer, isLast: boolean): void {
-    if (this.terminator === undefined) {
+    if (this.terminator === undefined && chunk.length > 0) {
+      // A CR at the end of a chunk may be half of a CRLF, and is judged with the next chunk.
+      if (this.partial.at(-1)?.at(-1) === CR) {
+        chunk = Buffer.concat([...this.partial.splice(-1), chunk]);
+        this.partialBytes = this.partial.reduce((total, { length }) => total + length, 0);
+      }
       const cr = chunk.indexOf(CR);
       if (chunk.includes(LF)) this.terminator = LF;
       else if (cr >= 0 && cr < chunk.length - 1) this.terminator = CR;

@@ -4,7 +4,7 @@ import { runJob } from '../compaction/run-job.js';
 import { Layout } from '../fs/file-names.js';
 import { linkOrCopy } from '../fs/file-writer.js';
 import { emptyFolder, makeDestination } from '../fs/folders.js';
-import { createPinFile } from '../fs/reader-pins.js';
+import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
 import { writeManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
@@ -46,6 +46,7 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
     createPinFile(fs, folder);
     fs.syncFolder(folder);
     writeManifest(fs, folder, manifest);
+    noteTreeId(fs, folder, treeId);
     isPartial = false;
   } finally {
     snapshot.close();

@@ -1,9 +1,9 @@
 import { join, resolve } from 'node:path';
-import { hasCode, invalidArgument, missing } from '../base/errors.js';
+import { hasCode, missing } from '../base/errors.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
-import { type FoundFile, Layout, MANIFEST_NAME, parseFileName } from '../fs/file-names.js';
+import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';
 import type { File, FileSystem } from '../fs/file-system.js';
-import { pin } from '../fs/reader-pins.js';
+import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
 import { liveLogs } from '../tree/recovery.js';
@@ -37,7 +37,7 @@ export class Inventory {
         : { damage: missing(manifestPath) };
       if (isDamage(manifest)) this.manifestDamage = manifest;
       else this.manifest = manifest;
-      this.layout = new Layout(folder, this.manifest?.treeId ?? onlyTreeIn(fs, levelFolders));
+      this.layout = new Layout(folder, this.manifest?.treeId ?? notedTreeId(fs, folder));
       this.files = this.manifest
         ? [...liveFiles(this.layout, this.manifest), ...liveLogs(this.list(), this.manifest)]
         : [undefined, ...levelFolders].flatMap((levelFolder) => this.list(levelFolder));
@@ -65,14 +65,4 @@ function checkIsTree(fs: FileSystem, folder: string): void {
     throw error;
   }
   throw noTreeAt(folder);
-}
-
-function onlyTreeIn(fs: FileSystem, folders: readonly string[]): string {
-  const names = folders.flatMap((folder) => fs.list(folder)).map((name) => name.split('-'));
-  const ids = new Set(names.filter(([, rest]) => parseFileName(rest ?? '')).map(([id]) => id));
-  if (ids.size <= 1) return [...ids][0] ?? '';
-  throw invalidArgument(
-    `the level folders hold files of ${ids.size} trees (${[...ids].join(', ')}); ` +
-      "copy this tree's files to a folder of their own, and name that",
-  );
 }

@@ -15,7 +15,7 @@ export interface Job {
   copyOnly: boolean;
   memtable?: MemtableImage;
   runs: Run[];
-  /** Where older versions may lie. Without it, every tombstone is kept. */
+  /** Where older versions may lie. Without it, every tombstone and expired value is kept. */
   below?: Run[];
   rangeTombstones: readonly RangeTombstone[];
   endSeqno: number;

@@ -53,7 +53,7 @@ function merge(job: Job, context: JobContext, store: TableStore, output: JobOutp
   for (let more = cursor.seek(undefined); more; more = cursor.next()) {
     if (++count % ENTRIES_PER_CHECK_IN === 0) context.checkIn(count);
     let { entry } = cursor;
-    if (entry.tag & EXPIRES && entry.isExpired(job.nowMs)) {
+    if (below && entry.tag & EXPIRES && entry.isExpired(job.nowMs)) {
       // Dropping it outright would uncover an older value.
       tombstone.key.aim(entry.key, entry.key.start, entry.key.length);
       tombstone.seqno = entry.seqno;

@@ -1,4 +1,4 @@
-// Reading processes tell the writer which files they need by shared locks on one empty file.
+// Reading processes tell the writer which files they need by shared locks on one small file.
 // Byte n stands for the files of manifest generation n, and byte 0 for the logs. A reader locks
 // every byte while it opens, and then keeps only its generation's. The writer never waits for
 // a reader: it puts off deleting the files whose bytes it finds locked.
@@ -7,13 +7,32 @@ import { join } from 'node:path';
 import { hasSystemCode } from '../base/errors.js';
 import { sleep } from '../base/sleep.js';
 import { READERS_LOCK_NAME } from './file-names.js';
-import { type File, type FileSystem, withFile } from './file-system.js';
+import { type File, type FileSystem, readWholeFile, withFile, writeFully } from './file-system.js';
 
 /** The writer's look at a byte locks it for microseconds. Only a frozen writer outlasts this. */
 const PIN_ATTEMPTS = 500;
 
 export function createPinFile(fs: FileSystem, folder: string): void {
   fs.open(join(folder, READERS_LOCK_NAME), 'update').close();
+}
+
+/**
+ * Notes the tree's id in that file, once its manifest is durable. Should the manifest be lost, the
+ * note still shows that there was a tree, and which files of a level folder are its own.
+ */
+export function noteTreeId(fs: FileSystem, folder: string, treeId: string): void {
+  try {
+    withFile(fs, join(folder, READERS_LOCK_NAME), 'update', (file) =>
+      writeFully(file, Buffer.from(treeId), treeId.length, 0),
+    );
+  } catch {
+    // The tree works without it.
+  }
+}
+
+export function notedTreeId(fs: FileSystem, folder: string): string {
+  const path = join(folder, READERS_LOCK_NAME);
+  return fs.kind(path) ? readWholeFile(fs, path).toString('latin1') : '';
 }
 
 /** Keeps one generation's files, or all files, from deletion until the result is closed. */

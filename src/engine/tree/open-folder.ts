@@ -2,7 +2,7 @@ import { LsmError, missing } from '../base/errors.js';
 import { type FoundFile, Layout } from '../fs/file-names.js';
 import type { File } from '../fs/file-system.js';
 import { makeDurableFolder } from '../fs/folders.js';
-import { createPinFile, pin } from '../fs/reader-pins.js';
+import { createPinFile, noteTreeId, pin } from '../fs/reader-pins.js';
 import { lockForWriting } from '../fs/writer-lock.js';
 import { type Manifest, newManifest } from '../manifest/manifest.js';
 import { readManifest, writeManifest } from '../manifest/manifest-file.js';
@@ -61,7 +61,9 @@ export function openForWriting(folder: string, settings: Settings): OpenFolder {
 
 function create(folder: string, { fs, kind, tuning }: Settings): void {
   const blobThresholdBytes = kind === 'blob' ? DEFAULT_BLOB_THRESHOLD_BYTES : undefined;
-  writeManifest(fs, folder, newManifest(retune({ ...DEFAULT_TUNING, blobThresholdBytes }, tuning)));
+  const manifest = newManifest(retune({ ...DEFAULT_TUNING, blobThresholdBytes }, tuning));
+  writeManifest(fs, folder, manifest);
+  noteTreeId(fs, folder, manifest.treeId);
 }
 
 function makeLevelFolders({ fs, tuning }: Settings): void {

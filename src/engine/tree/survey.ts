@@ -10,6 +10,7 @@ import {
   WRITER_LOCK_NAME,
 } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
+import { notedTreeId } from '../fs/reader-pins.js';
 import { levelFolders, type Manifest } from '../manifest/manifest.js';
 
 /** What a folder may hold and still count as empty: a tree half made, and what systems leave. */
@@ -31,7 +32,8 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
   const manifestPath = join(folder, MANIFEST_NAME);
   if (fs.kind(manifestPath)) return true;
   const names = fs.list(folder).filter((name) => !IGNORED_NAMES.includes(name));
-  if (names.length === 0) return false;
+  const hadTree = names.some(parseFileName) || notedTreeId(fs, folder) !== '';
+  if (names.length === 0 && !hadTree) return false;
   // Another process may have made the tree between our two looks.
   if (fs.kind(manifestPath)) return true;
   if (names.includes('CURRENT') && names.some((name) => name.startsWith('MANIFEST-'))) {
@@ -41,7 +43,7 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
         'bring its data over with "ldb dump --hex" and "lsm import"',
     );
   }
-  if (names.some(parseFileName)) throw missing(manifestPath);
+  if (hadTree) throw missing(manifestPath);
   throw notATree(
     folder,
     `holds other files (such as ${names[0]}) and no tree; name a new or empty folder`,

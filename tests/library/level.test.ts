@@ -1,0 +1,82 @@
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { lsm, LsmLevel, node, padded, ROOT } from '../support/built.js';
+import { filesOf, flipByte, newTreePath, scratch } from '../support/folders.js';
+import { withCode } from '../support/trees.js';
+
+function openLevel(options, path = newTreePath()) {
+  const db = new LsmLevel(path, options);
+  onTestFinished(() => db.close());
+  return db;
+}
+
+test("passes abstract-level's own suite", () => {
+  const suite = `const { LsmLevel } = require('./dist/level.js'); let n = 0;
+    require('abstract-level/test')({
+      test: require('tape'),
+      factory: (options) => new LsmLevel(${JSON.stringify(join(scratch(), 'db'))} + n++, options),
+    });`;
+  const { status, stdout, stderr } = node(['-e', suite], { cwd: ROOT });
+  expect({ status, stderr, failures: stdout.match(/^not ok.*/gm) }).toEqual({
+    status: 0,
+    stderr: '',
+    failures: null,
+  });
+  expect(Number(/^# pass +(\d+)/m.exec(stdout)[1])).toBeGreaterThanOrEqual(5168);
+});
+
+test('supports all that classic-level does', () => {
+  expect(openLevel().supports).toMatchObject({
+    ...Object.fromEntries(
+      'implicitSnapshots explicitSnapshots permanence seek has getSync createIfMissing errorIfExists deferredOpen'
+        .split(' ')
+        .map((name) => [name, true]),
+    ),
+    signals: { iterators: true },
+    encodings: { utf8: true, buffer: true, view: true },
+    additionalMethods: { approximateSize: true, compactRange: true },
+  });
+});
+
+test("has Level's error codes, and lsm opens what it wrote", async () => {
+  const db = openLevel({ valueEncoding: 'json', cacheSize: 1 << 20, compression: false });
+  await db.put('a', { n: 1 }, { sync: true });
+  await expect(openLevel({}, db.location).open()).rejects.toMatchObject({
+    cause: withCode('LEVEL_LOCKED'),
+  });
+  await db.compactRange('a', 'z');
+  expect([await db.approximateSize('a', 'b'), await db.approximateSize('b', 'c')]).toEqual([
+    expect.toSatisfy((n) => n > 0),
+    0,
+  ]);
+  await db.close();
+  expect(lsm(db.location, 'get', 'a').stdout).toBe('{"n":1}\n');
+  flipByte(filesOf(db.location, '.sst')[0], 20);
+  await db.open();
+  await expect(db.get('a')).rejects.toEqual(withCode('LEVEL_CORRUPTION'));
+});
+
+test('never blocks for a flush or a compaction, and keeps waiting writes in order', async () => {
+  const db = openLevel({ writeBufferSize: 1 << 20 });
+  await db.open();
+  const { wait } = Atomics;
+  Atomics.wait = () => expect.unreachable('the event loop was blocked');
+  onTestFinished(() => void (Atomics.wait = wait));
+  let turns = 0;
+  const timer = setInterval(() => turns++, 1);
+  const value = 'v'.repeat(2000);
+  await Promise.all(
+    Array.from({ length: 8000 }, (_, i) =>
+      db.batch([
+        { type: 'put', key: padded(i), value },
+        { type: 'put', key: 'last', value: `${i}` },
+      ]),
+    ),
+  );
+  expect(await db.get('last')).toBe('7999');
+  for (turns = 0; turns < 3;) await db.put('again', value);
+  clearInterval(timer);
+  await db.clear({ lt: 'a', limit: 2500, reverse: true });
+  expect(await db.keys({ lt: 'a' }).all()).toHaveLength(5500);
+  await db.close();
+});

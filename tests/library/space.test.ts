@@ -1,0 +1,79 @@
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { lsm, padded, until } from '../support/built.js';
+import { filesOf, folderBytes } from '../support/folders.js';
+import { seeded } from '../support/random.js';
+import { fill, openTree } from '../support/trees.js';
+
+const noise = seeded(1).bytes(1 << 20);
+const valueOf = (i, length) => noise.subarray(i % 1000, (i % 1000) + length);
+
+test.each([
+  ['while open', 100, 100_000],
+  ['while open', 4000, 4000],
+  ['at close', 1500, 16_000],
+])(
+  'overwritten blobs give their space back %s: %d values of %d bytes',
+  async (when, count, length) => {
+    const { tree, path } = openTree({ blobThresholdBytes: 1024 });
+    for (let round = 0; round <= 10; round++) {
+      for (let i = 0; i < count; i++) tree.put(padded((i * 7919) % count), valueOf(round, length));
+    }
+    if (when === 'at close') tree.close();
+    else
+      await until(
+        () => folderBytes(path) < 2 * count * length,
+        () => `less than ${folderBytes(path)} bytes`,
+      );
+    expect(folderBytes(path)).toBeLessThan(2 * count * length);
+    tree.close();
+    expect(
+      openTree({}, path).tree.get(padded(5), { encoding: 'buffer' }).equals(valueOf(10, length)),
+    ).toBe(true);
+  },
+);
+
+test.each([
+  ['one by one', (tree) => [...tree.keys()].forEach((key) => tree.delete(key))],
+  ['by one range', (tree) => tree.deleteRange('0', '9')],
+  [
+    'by many ranges',
+    (tree) =>
+      [...Array(500).keys()].forEach((i) =>
+        tree.deleteRange(padded(i * 100), `${padded(i * 100 + 99)}!`),
+      ),
+  ],
+])('a tree whose keys were deleted %s shrinks by itself', async (_, deleteAll) => {
+  const { tree, path } = openTree({ memtableBytes: 1 << 20 });
+  fill(tree, 50_000, (i) => [padded((i * 7919) % 50_000), valueOf(i * 37, 100)]);
+  expect(folderBytes(path)).toBeGreaterThan(2_000_000);
+  deleteAll(tree);
+  await until(
+    () => folderBytes(path) < 200_000,
+    () => `less than ${folderBytes(path)} bytes`,
+  );
+  expect(tree.count()).toBe(0);
+});
+
+test.each([[[]], [['-b']]])(
+  'one compact frees deleted values, and info agrees with the files %j',
+  (flags) => {
+    const { tree, path } = openTree({ blobThresholdBytes: flags.length > 0 ? 1024 : undefined });
+    fill(tree, 100, (i) => [padded(i), valueOf(i, 100_000)]);
+    tree.flush();
+    for (let i = 0; i < 100; i++) tree.delete(padded(i));
+    tree.compact();
+    expect(folderBytes(path)).toBeLessThan(100_000);
+    tree.close();
+    lsm(path, ...flags, 'set', 'k', 'v');
+    const dataBytes =
+      folderBytes(path) -
+      ['MANIFEST', '.lock']
+        .flatMap((ending) => filesOf(path, ending))
+        .reduce((n, file) => n + fs.statSync(file).size, 0);
+    expect(JSON.parse(lsm(path, ...flags, 'info', '--json').stdout)).toMatchObject({
+      disk_bytes: dataBytes,
+      tables: 1,
+    });
+  },
+);

@@ -1,0 +1,45 @@
+import { stripVTControlCharacters } from 'node:util';
+import pty from 'node-pty';
+import { onTestFinished } from 'vitest';
+import { ENV, until } from './built.js';
+
+/** A program on a real terminal. `sees` waits for text, and moves past it. */
+export function onTerminal(args, { env, cwd, file = process.execPath } = {}) {
+  const defined = Object.entries({ ...ENV, TERM: 'xterm', ...env }).filter(
+    ([, value]) => value !== undefined,
+  );
+  const child = pty.spawn(file, args, {
+    cols: 100,
+    rows: 30,
+    cwd,
+    env: Object.fromEntries(defined),
+  });
+  let seenUpTo = 0;
+  const terminal = {
+    raw: '',
+    pid: child.pid,
+    ended: new Promise((resolve) => child.onExit(({ exitCode }) => resolve(exitCode))),
+    text: () => stripVTControlCharacters(terminal.raw).replaceAll('\r', ''),
+    type: (keys) => child.write(keys),
+    /** Returns what came before it. */
+    async sees(wanted) {
+      const rest = () => terminal.text().slice(seenUpTo);
+      await until(
+        () => rest().includes(wanted),
+        () => `${JSON.stringify(wanted)} in ${JSON.stringify(rest().slice(-500))}`,
+      );
+      const before = rest().slice(0, rest().indexOf(wanted));
+      seenUpTo += before.length + wanted.length;
+      return before;
+    },
+    /** Types a line at the prompt, and returns its output. */
+    async run(line) {
+      terminal.type(`${line}\r`);
+      await terminal.sees('\n');
+      return terminal.sees('lsm> ');
+    },
+  };
+  child.onData((data) => (terminal.raw += data));
+  onTestFinished(() => child.kill('SIGKILL'));
+  return terminal;
+}

@@ -1,0 +1,133 @@
+import { gzipSync } from 'node:zlib';
+import iconv from 'iconv-lite';
+import { describe, expect, test } from 'vitest';
+import { Slice } from '../../src/engine/base/slice.js';
+import { CODECS } from '../../src/text/codec.js';
+import { readRecords } from '../../src/transfer/import.js';
+import { lines } from '../support/built.js';
+
+/** The pairs that a file gives, as "key=value" lines. */
+async function read(path, content, options, chunkBytes = 100_003) {
+  const bytes = Buffer.from(content);
+  let at = 0;
+  const source = {
+    path,
+    read: async () => (at < bytes.length ? bytes.subarray(at, (at += chunkBytes)) : undefined),
+  };
+  const pairs = [];
+  const text = (data) => (data instanceof Slice ? data : Slice.of(data)).text();
+  const put = (key, value) => pairs.push(`${text(key)}=${text(value)}`);
+  await readRecords(
+    source,
+    undefined,
+    { codec: CODECS.utf8, warn() {}, ...options },
+    put,
+    async () => {},
+  );
+  return pairs;
+}
+
+const PAIRS = ['007=café', 'b=1,5', 'c=two\nlines'];
+const CLEAN = {
+  csv: 'key,value\n007,café\nb,"1,5"\nc,"two\nlines"\n',
+  tsv: 'key\tvalue\n007\tcafé\nb\t1,5\nc\t"two\nlines"\n',
+  jsonl:
+    '{"key":"007","value":"café"}\n{"KEY": "b", "Value": "1,5"}\n{"key":"c","value":"two\\nlines"}\n',
+  json: '{\n "007": "café",\n "b": "1,5",\n "c": "two\\nlines"\n}\n',
+};
+const SAVED_AS = {
+  'it is': (text) => text,
+  'UTF-8 with a mark': (text) => `\uFEFF${text}`,
+  'UTF-16': (text) => iconv.encode(text, 'utf-16be', { addBOM: true }),
+  'Windows-1252': (text) => iconv.encode(text, 'windows-1252'),
+  CRLF: (text) => text.replaceAll('\n', '\r\n'),
+  CR: (text) => text.replaceAll('\n', '\r'),
+  'with empty lines around': (text) => `\n${text}\n\n`,
+  'without a last newline': (text) => text.trimEnd(),
+  gzip: (text) => gzipSync(text),
+};
+
+describe.each(Object.keys(CLEAN))('%s', (format) => {
+  test.each(Object.keys(SAVED_AS))('saved as %s, with its extension or without', async (way) => {
+    for (const path of [`data.${format}`, '-'])
+      expect(await read(path, SAVED_AS[way](CLEAN[format]))).toEqual(PAIRS);
+  });
+});
+
+test.each([
+  ['semicolons', 'key;value\n007;café\nb;1,5\nc;"two\nlines"\n'],
+  ['a sep= line', 'sep=|\nkey|value\n007|café\nb|1,5\nc|"two\nlines"\n'],
+  [
+    'a title and empty rows',
+    'Report, 2024;;\n;;\n Key ; VALUE ;\n007;café;\n;;\nb;1,5;\nc;"two\nlines";\n',
+  ],
+  ['more columns', 'note,value,key\n5" disk,café,007\n,"1,5",b\n,"two\nlines",c\n'],
+])('a CSV with %s', async (_, text) => {
+  expect(await read('data.csv', text)).toEqual(PAIRS);
+});
+
+test.each([
+  [
+    'a.csv',
+    'id,2,name\n1,x,"A ""B"""\n',
+    { key: 'id' },
+    ['1={"id":"1","2":"x","name":"A \\"B\\""}'],
+  ],
+  ['a.csv', 'a,1,extra\nb,2,extra\n', { noHeader: true }, ['a=1', 'b=2']],
+  ['a.csv', '', {}, []],
+  [
+    'a.jsonl',
+    '{"id": 1.50, "n": [1e400, {"s": "} \\u00e9"}]}',
+    { key: 'id' },
+    ['1.50={"id":1.50,"n":[1e400,{"s":"} é"}]}'],
+  ],
+  [
+    'a.jsonl',
+    '{"id":"a","n":{"n":1},"m":9007199254740993}',
+    { key: 'id', value: 'm' },
+    ['a=9007199254740993'],
+  ],
+  ['a.json', '{"total": 1, "rows": [{"id": "a"}], "next": null}', { key: 'id' }, ['a={"id":"a"}']],
+  ['a.json', '{"rows": [{"id": "a"}], "n": []}', { pairs: true }, ['rows=[{"id":"a"}]', 'n=[]']],
+  ['a.json', '[]', {}, []],
+  ['-', 'a ==> b ==> c\nempty ==> \nKeys in range: 2\n', {}, ['a=b ==> c', 'empty=']],
+  ['-', '0x61 ==> 0x\n0x62 ==> 0x6a6B\n', {}, ['a=', 'b=jk']],
+  ['-', '0x61 ==> 0x62\n', { plain: true }, ['0x61=0x62']],
+])('%s %j with %j', async (path, text, options, expected) => {
+  expect(await read(path, text, options)).toEqual(expected);
+});
+
+test.each([
+  ['a.csv', 'id,name\n1,x\n', {}, /found: id, name.*--key FIELD/],
+  ['a.csv', 'key,value\na,"x\ny"\nb\n', {}, /line 4: the row has 1 cells/],
+  ['a.csv', 'key,value\na,1,5\n', {}, /line 2: the row has 3 cells/],
+  ['a.csv', 'key,value\na,"cut', {}, /line 2: a quote is never closed/],
+  ['a.csv', 'key,value\na,"open\nb,"x"\n', {}, /line 2: a quote is not closed/],
+  ['a.csv', 'key,value\n,1\n', {}, /line 2: the key is empty/],
+  ['a.csv', 'id,n,n\n1,2,3\n', { key: 'id' }, /two fields named "n"/],
+  ['a.csv', 'a;1,5\nb;2,5\n', { noHeader: true }, /unclear whether "," or ";"/],
+  ['a.csv', 'PK\x03\x04', {}, /spreadsheet/],
+  ['a.jsonl', '{"key":"a","value":"1"}\n{"key":"b","val', {}, /line 2: not valid JSON/],
+  ['a.jsonl', '{"key":null,"value":"1"}', {}, /line 1: the key "key" is neither/],
+  ['a.jsonl', '{"key":"a","value":"1","expires_at":"soon"}', {}, /expires_at is not a time/],
+  ['a.jsonl', '{"id":1}\n', { skipBad: true }, /found: id/],
+  ['a.json', '[{"key":"a","value":"1"},\n', {}, /line 2: the file is cut off/],
+  ['a.json', '[{"key":"a","value":"1"}', {}, /line 1: the file is cut off/],
+  ['a.json', '{"a":"1"}\n{"a":"2"}', {}, /line 2: .*--format jsonl/],
+  ['a.json', '{"a":[{"id":1}],"b":[{"id":2}]}', { key: 'id' }, /unclear where the records are/],
+  ['a.ldb', 'a ==> 1\nrest of the value\n', {}, /line 2: .*--hex/],
+  ['a.ldb', 'a ==> 1\nKeys in range: 2\n', {}, /has 1 records/],
+  ['a.ldb', '0x61 ==> 0x62\n0x62 ==> 0x63', {}, /line 2: .*cut off/],
+])('%s %j with %j is refused', async (path, text, options, message) => {
+  await expect(read(path, text, options)).rejects.toThrow(message);
+});
+
+test.each([
+  ['csv', 'key,value\n', (i) => `${i},"é ""${i}"""`, ''],
+  ['jsonl', '', (i) => `{"key":"${i}","value":"é \\"${i}\\""}`, ''],
+  ['json', '[', (i) => `${i ? ',' : ''}{"key":${i},"value":"é \\"${i}\\""}`, ']'],
+  ['ldb', '', (i) => `${i} ==> é "${i}"`, ''],
+])('%s streams across chunks', async (format, head, line, tail) => {
+  const pairs = await read(`a.${format}`, head + lines(30_000, line) + tail, {}, 1009);
+  expect(`${pairs.join('\n')}\n` === lines(30_000, (i) => `${i}=é "${i}"`)).toBe(true);
+});
