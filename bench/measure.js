@@ -7,7 +7,15 @@ import { Data, LARGE_VALUE_BYTES, makeValues, seeded, shuffled } from './data.js
 import { folderBytes, MIB } from './system.js';
 
 const BATCH = 1000;
-const { store, row, path, count, hasLongKeys, cacheBytes = 64 * MIB } = JSON.parse(process.argv[2]);
+const {
+  store,
+  row,
+  path,
+  count,
+  hasLongKeys,
+  isStreamed,
+  cacheBytes = 64 * MIB,
+} = JSON.parse(process.argv[2]);
 const data = new Data(count, hasLongKeys);
 const { open } = await import(`./stores/${store}.js`);
 
@@ -36,14 +44,18 @@ async function afterWrites(db, us, userBytes) {
   };
 }
 
-/** Puts in random order. Keys are made a few at a time, off the clock, so that they fill no memory. */
+/** Puts in random order. With `isStreamed`, keys are made as it goes, so that they fill no memory. */
 async function fill(puts, options, putSome) {
   const db = await open(path, { cacheBytes, ...options });
   const order = shuffled(count, 1).subarray(0, puts);
+  const groups = (function* () {
+    for (let at = 0; at < puts; at += BATCH) {
+      const indexes = Array.from(order.subarray(at, at + BATCH));
+      yield [indexes.map((i) => data.key(i)), indexes.map((i) => data.value(i))];
+    }
+  })();
   let us = 0;
-  for (let at = 0; at < puts; at += BATCH) {
-    const indexes = Array.from(order.subarray(at, at + BATCH));
-    const [keys, values] = [indexes.map((i) => data.key(i)), indexes.map((i) => data.value(i))];
+  for (const [keys, values] of isStreamed ? groups : [...groups]) {
     us += await timed(puts, () => putSome(db, keys, values));
   }
   for (let at = 0; at < puts; at += 997)

@@ -7,7 +7,7 @@ import { digits, medians, megabytes, MIB, printHead, printRow, remove } from './
 export function scaleSuite({ folder, runs, count: base }) {
   const path = join(folder, 'scale');
   const [small, large] = [base, base * 10].map((count) => {
-    const job = { store: 'lsm-store', count, path };
+    const job = { store: 'lsm-store', count, path, isStreamed: true };
     const fresh = (row) => () => (remove(path), measure({ ...job, row }));
     const batch = medians(runs, fresh('batch'));
     const put = medians(runs, fresh('latency'));

@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-require('../dist/lsm.js')
+require('../dist/launcher.js')
   .main()
   .then((status) => process.exit(status));

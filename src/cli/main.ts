@@ -21,10 +21,10 @@ const FAILED = 1;
 const USAGE = 2;
 
 /** Runs `lsm`, and returns its exit status. */
-export async function main(): Promise<number> {
+export async function main(words = commandLineWords()): Promise<number> {
   try {
     const parser = new Parser(COMMANDS, PROGRAM_FLAGS, 1, refuseCommandAsPath);
-    const parsed = await parser.parse(commandLineWords());
+    const parsed = await parser.parse(words);
     const text = textOnly(parsed);
     if (text === undefined) return await runOnTree(parsed);
     const sink = Sink.stdout(() => {});

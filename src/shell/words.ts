@@ -26,6 +26,13 @@ export function splitLoosely(line: string): Split {
     unclosed: undefined,
     strippedJson: undefined,
   };
+  // Most lines of a long script have nothing but spaces to look out for, and those are found faster.
+  const isPlain = !(
+    line.includes("'") ||
+    line.includes('"') ||
+    line.includes('\\') ||
+    line.includes('\t')
+  );
   let at = 0;
   for (;;) {
     while (line[at] === ' ' || line[at] === '\t') at++;
@@ -55,7 +62,8 @@ export function splitLoosely(line: string): Split {
         word += line.charAt(at + 1);
         at += 2;
       } else {
-        word += line.slice(at, (at = runEnd(PLAIN_RUN, line, at)));
+        const end = isPlain ? line.indexOf(' ', at) : runEnd(PLAIN_RUN, line, at);
+        word += line.slice(at, (at = end < 0 ? line.length : end));
       }
     }
     if (split.strippedJson === '') split.strippedJson = line.slice(start, at);

@@ -1,3 +1,5 @@
+import { type Memory, Slice } from '../engine/base/slice.js';
+
 const LF = 0x0a;
 const CR = 0x0d;
 const NO_BYTES = Buffer.alloc(0);
@@ -14,6 +16,8 @@ export class Lines {
   /** The input ended within the current line. */
   isUnterminated = false;
   private chunk: Buffer = NO_BYTES;
+  private viewed: Buffer | undefined = undefined;
+  private whole = new Slice();
   private position = 0;
   private isLastChunk = false;
   private partial: Buffer[] = [];
@@ -67,6 +71,12 @@ export class Lines {
 
   text(): string {
     return this.bytes.toString(undefined, this.start, this.end);
+  }
+
+  /** The same bytes, to aim slices at. */
+  memory(): Memory {
+    if (this.viewed !== this.bytes) this.whole = Slice.of((this.viewed = this.bytes));
+    return this.whole;
   }
 
   subarray(): Buffer {

@@ -4,54 +4,47 @@ import { type CsvLayout, detectLayout, isEmptyRow, LINE_ENDS } from './csv-layou
 import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';
 
 export class CsvReader implements RecordReader {
-  private parser: Parser | undefined;
+  private started: { parser: Parser; layout: CsvLayout } | undefined;
   /** Where the next row starts. */
   private line = 1;
   private rows = 0;
-  private fault: unknown;
   /** The file's own line end. In a cell it stands for a newline. */
   private lineEnd = '\n';
 
   constructor(private readonly importer: Importer) {}
 
   async push(chunk: Buffer, isLast: boolean): Promise<void> {
-    if (!this.parser && isLast && chunk.toString().trim() === '') return;
-    const parser = (this.parser ??= this.start(chunk.toString()));
-    const failure = await new Promise<Error | null | undefined>((resolve) => {
-      if (isLast) parser.end(chunk, (error?: Error) => resolve(error));
-      else parser.write(chunk, resolve);
-    });
-    if (this.fault) throw this.fault;
+    if (!this.started && isLast && chunk.toString().trim() === '') return;
+    const { parser, layout } = (this.started ??= this.start(chunk.toString()));
+    let failure = await new Promise((resolve) => parser.write(chunk, resolve));
+    for (let row; (row = parser.read());) this.take(row, layout);
+    if (isLast) failure ??= await new Promise((resolve) => parser.end(resolve));
+    for (let row; isLast && (row = parser.read());) this.take(row, layout);
     if (failure) throw new DataError(`line ${this.line}: ${describe(failure as CsvError)}`);
   }
 
-  private start(head: string): Parser {
-    const { options } = this.importer;
-    const layout = detectLayout(head, options);
+  private start(head: string): { parser: Parser; layout: CsvLayout } {
+    const layout = detectLayout(head, this.importer.options);
     this.lineEnd = /\r\n?|\n/.exec(head)?.[0] ?? '\n';
-    const parser = new Parser({
+    const options = {
       delimiter: layout.delimiter,
       record_delimiter: LINE_ENDS,
       relax_column_count: true,
       // A quote in the middle of a cell is text, as in 5" disk or {"a":1}.
       relax_quotes: true,
       max_record_size: MAX_RECORD_BYTES,
-      on_record: (row: string[]) => {
-        try {
-          if (!this.fault) this.take(row, layout);
-        } catch (error) {
-          this.fault = error;
-        }
-        return null;
-      },
-    });
-    return parser.on('error', () => {});
+      // A chunk's rows are read after its write has ended, so that must not wait for a reader.
+      readableHighWaterMark: Number.MAX_SAFE_INTEGER,
+    };
+    return { parser: new Parser(options).on('error', () => {}), layout };
   }
 
   private take(row: string[], layout: CsvLayout): void {
     const { line } = this;
     this.line++;
-    const cells = row.map((cell) => (/[\r\n]/.test(cell) ? this.multiline(cell) : cell));
+    const cells = row.map((cell) =>
+      cell.includes('\n') || cell.includes('\r') ? this.multiline(cell) : cell,
+    );
     if (this.rows++ < layout.skippedRows || isEmptyRow(cells)) return;
     try {
       // The parser keeps the opening quote of a cell whose closing one is not at its end.

@@ -4,6 +4,7 @@ import { MIB } from '../engine/base/limits.js';
 import type { Slice } from '../engine/base/slice.js';
 import { type Codec, CODECS, preview } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
+import { isPrintable } from '../text/escape.js';
 import { appendJsonEntry } from '../text/json.js';
 import type { Format } from './formats.js';
 import { appendHex, ARROW, TRAILER } from './ldb-text.js';
@@ -70,7 +71,7 @@ function ldbWriter(out: ByteBuffer, { plain }: ExportOptions): EntryWriter {
       append(key);
       out.appendSlice(ARROW);
       append(value);
-      if (plain) {
+      if (plain && !(isPrintable(value) && isPrintable(key) && !hasSpace(key))) {
         const line = out.bytes.subarray(start, out.length);
         if (line.includes(0x0a) || line.includes(0x0d))
           throw cannotHold('plain ldb', key, 'a line break');
@@ -81,6 +82,11 @@ function ldbWriter(out: ByteBuffer, { plain }: ExportOptions): EntryWriter {
     },
     finish: (count) => void out.appendText(`${TRAILER}${count}\n`),
   };
+}
+
+function hasSpace({ bytes, start, length }: Slice): boolean {
+  for (let at = start; at < start + length; at++) if (bytes[at] === 0x20) return true;
+  return false;
 }
 
 async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<EntryWriter> {

@@ -10,8 +10,6 @@ const [OPENING, MIDDLE, CLOSING] = ['{"key":"', '","value":"', '"}'].map((text) 
 export class JsonLinesReader implements RecordReader {
   private readonly lines = new Lines(MAX_RECORD_BYTES);
   private readonly takesPairsAsTheyAre: boolean;
-  private memory = new Slice();
-  private memoryOf: Buffer | undefined = undefined;
   private readonly key = new Slice();
   private readonly value = new Slice();
 
@@ -39,9 +37,9 @@ export class JsonLinesReader implements RecordReader {
 
   /** Finds key and value in place, if the line is as an export writes it and has no escapes. */
   private matchPlainPair(): boolean {
-    const { bytes, start, end } = this.lines;
-    if (bytes !== this.memoryOf) this.memory = Slice.of((this.memoryOf = bytes));
-    const { memory, key, value } = this;
+    const { lines, key, value } = this;
+    const { start, end } = lines;
+    const memory = lines.memory();
     if (!this.isAt(start, OPENING)) return false;
     const keyStart = start + OPENING.length;
     const keyEnd = plainEnd(memory.view, keyStart, end);
@@ -56,6 +54,6 @@ export class JsonLinesReader implements RecordReader {
 
   private isAt(position: number, text: Slice): boolean {
     const fits = position + text.length <= this.lines.end;
-    return fits && this.key.aim(this.memory, position, text.length).compare(text) === 0;
+    return fits && this.key.aim(this.lines.memory(), position, text.length).compare(text) === 0;
   }
 }

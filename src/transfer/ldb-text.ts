@@ -99,8 +99,13 @@ export class LdbReader implements RecordReader {
       this.isHex !== false && appendUnhexed(pair, bytes, start, arrow) ? pair.length : -1;
     const isHex = keyLength >= 0 && appendUnhexed(pair, bytes, valueStart, end);
     this.isHex ??= isHex;
-    if (!this.isHex)
-      return this.importer.put(bytes.subarray(start, arrow), bytes.subarray(valueStart, end));
+    if (!this.isHex) {
+      this.key.aim(lines.memory(), start, arrow - start);
+      return this.importer.put(
+        this.key,
+        this.value.aim(lines.memory(), valueStart, end - valueStart),
+      );
+    }
     if (!isHex)
       throw new DataError(
         'this record is not hex, as the first one was; if none is meant as hex, add --plain',

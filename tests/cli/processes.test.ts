@@ -186,8 +186,7 @@ describe('several processes', () => {
     fs.chmodSync(path, 0o555);
     for (const file of filesOf(path)) fs.chmodSync(file, 0o444);
     // Root may write anywhere, so it gives that up once the program and its lock are loaded.
-    const asNobody = `require(${JSON.stringify(join(LSM, '../../node_modules/fs-native-extensions'))});
-      const { main } = require(${JSON.stringify(join(LSM, '../../dist/lsm.js'))});
+    const asNobody = `const { main } = require(${JSON.stringify(join(LSM, '../../dist/lsm.js'))});
       if (process.getuid() === 0) process.setuid(65534);
       process.argv.splice(1, 0, 'lsm'); main().then(process.exit);`;
     const [get, set] = [

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { ByteBuffer } from '../../src/engine/base/byte-buffer.js';
 import { Entry } from '../../src/engine/base/entry.js';
 import { Malformed } from '../../src/engine/base/errors.js';
-import { compress, compressedBound, decompress } from '../../src/engine/base/lz4.js';
+import { compress, compressedBound, Decompressor } from '../../src/engine/base/lz4.js';
 import { Slice } from '../../src/engine/base/slice.js';
 import { OperationReader, WriteBatch } from '../../src/engine/base/write-batch.js';
 import { BlockBuilder } from '../../src/engine/table/block-builder.js';
@@ -44,6 +44,13 @@ function finishesOrComplains(decode) {
 function compressed(bytes) {
   const out = Slice.of(Buffer.alloc(compressedBound(bytes.length)));
   return out.bytes.subarray(0, compress(Slice.of(bytes), 0, bytes.length, out, 0));
+}
+
+/** In two steps, as a get does it. */
+function decompress(from, start, end, to, at, rawLength) {
+  const decompressor = new Decompressor();
+  decompressor.start(from, start, end - start, to, at, rawLength);
+  for (const wantedBytes of [rawLength >> 1, rawLength]) decompressor.advance(wantedBytes);
 }
 
 function blockOf(keys, seqno = 5) {

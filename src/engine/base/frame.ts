@@ -7,12 +7,13 @@
 import type { ByteBuffer } from './byte-buffer.js';
 import { checksum } from './checksum.js';
 import { Malformed } from './errors.js';
-import { compress, compressedBound, decompress } from './lz4.js';
+import { compress, compressedBound, Decompressor } from './lz4.js';
 import { copyBytes, type Memory, type Slice } from './slice.js';
 
 export const FRAME_HEADER_BYTES = 12;
 /** LZ4 cannot expand by more than this, which bounds what a frame can make us allocate. */
 const MAX_EXPANSION = 255;
+const MAX_CONTENT_BYTES = 2 ** 31 - 1;
 
 export function appendFrame(out: ByteBuffer, content: Slice, tryCompression: boolean): void {
   const { start, length } = content;
@@ -46,17 +47,31 @@ export function checkFrame(from: Memory, start: number, frameBytes: number): num
     throw new Malformed('checksum mismatch');
   }
   const rawLength = from.view.getUint32(start + 8, true);
-  if (rawLength > frameBytes * MAX_EXPANSION) throw new Malformed('impossible length');
+  if (rawLength > Math.min(frameBytes * MAX_EXPANSION, MAX_CONTENT_BYTES))
+    throw new Malformed('impossible length');
   return rawLength;
 }
 
+const decompressor = new Decompressor();
+
 /** Writes a checked frame's content to `to`. */
 export function unpackFrame(from: Memory, start: number, to: Memory, at: number): void {
-  const storedLength = from.view.getUint32(start + 4, true);
-  const rawLength = from.view.getUint32(start + 8, true);
+  startUnpacking(from, start, to, at)?.advance(MAX_CONTENT_BYTES);
+}
+
+/** As `unpackFrame`, but compressed content is left to the caller to `advance` through. */
+export function startUnpacking(
+  from: Memory,
+  start: number,
+  to: Memory,
+  at: number,
+): Decompressor | undefined {
+  const storedLength = from.view.getInt32(start + 4, true);
+  const rawLength = from.view.getInt32(start + 8, true);
   const stored = start + FRAME_HEADER_BYTES;
-  if (storedLength === rawLength) copyBytes(from, stored, to, at, rawLength);
-  else decompress(from, stored, stored + storedLength, to, at, rawLength);
+  if (storedLength === rawLength) return void copyBytes(from, stored, to, at, rawLength);
+  decompressor.start(from, stored, storedLength, to, at, rawLength);
+  return decompressor;
 }
 
 /** Checks a frame and replaces the content of `to` with the frame's. */

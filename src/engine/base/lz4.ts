@@ -4,7 +4,7 @@
 //   token    = literal length (high four bits), match length - 4 (low four); 15 means "more"
 
 import { Malformed } from './errors.js';
-import { copyBytes, copyWords, type Memory, sharedLength } from './slice.js';
+import { copyBytes, copyWords, type Memory, sharedLength, Slice } from './slice.js';
 
 const MIN_MATCH = 4;
 const MAX_DISTANCE = 65_535;
@@ -13,9 +13,7 @@ const LAST_LITERALS = 5;
 const LAST_MATCH_START = 12;
 const HASH_BITS = 12;
 
-// Positions are stored above a base that rises with each call, so the table is never cleared.
-const lastSeen = new Int32Array(1 << HASH_BITS);
-let base = 1;
+const positions = new Int32Array(1 << HASH_BITS);
 
 export function compressedBound(length: number): number {
   return length + Math.ceil(length / 255) + 16;
@@ -29,24 +27,19 @@ export function compress(
   to: Memory,
   at: number,
 ): number {
-  if (base + length > 1 << 30) {
-    lastSeen.fill(0);
-    base = 1;
-  }
   const { view } = from;
   const end = start + length;
-  const shift = base - start;
-  base += length;
-
+  // Every slot holds a real position, so the search has one branch, and that one is predictable.
+  const lastSeen = positions.fill(start);
   let anchor = start;
-  let position = start;
+  let position = start + 1;
   let misses = 0;
   while (position < end - LAST_MATCH_START) {
     const word = view.getInt32(position, true);
     const slot = Math.imul(word, 0x9e3779b1) >>> (32 - HASH_BITS);
-    let match = lastSeen[slot] - shift;
-    lastSeen[slot] = position + shift;
-    if (match < start || position - match > MAX_DISTANCE || view.getInt32(match, true) !== word) {
+    let match = lastSeen[slot];
+    lastSeen[slot] = position;
+    if (view.getInt32(match, true) !== word || position - match > MAX_DISTANCE) {
       // The stride grows over data that does not repeat.
       position += 1 + (misses++ >> 5);
       continue;
@@ -94,44 +87,68 @@ function writeLength(bytes: Buffer, at: number, length: number): number {
   return at + 1;
 }
 
-/** Fills exactly `rawLength` bytes of `to`, and touches none outside them. */
-export function decompress(
-  from: Memory,
-  position: number,
-  end: number,
-  to: Memory,
-  start: number,
-  rawLength: number,
-): void {
-  const source = from.bytes;
-  const target = to.bytes;
-  const targetEnd = start + rawLength;
-  let at = start;
-  while (position < end) {
-    const token = source[position++];
-    let length = token >> 4;
-    if (length === 15) {
-      for (let more = 255; more === 255 && position < end; length += more)
-        more = source[position++];
-    }
-    if (position + length > end || at + length > targetEnd) break;
-    copyBytes(from, position, to, at, length);
-    position += length;
-    at += length;
-    if (position === end && at === targetEnd) return;
-    if (position + 2 > end) break;
+/** Unpacks one block, in as many steps as its reader likes. It touches no byte outside its place. */
+export class Decompressor {
+  private readonly input = new Slice();
+  private readonly output = new Slice();
+  private position = 0;
+  private at = 0;
 
-    const distance = source[position] | (source[position + 1] << 8);
-    position += 2;
-    length = (token & 15) + MIN_MATCH;
-    if (length === 15 + MIN_MATCH) {
-      for (let more = 255; more === 255 && position < end; length += more)
-        more = source[position++];
-    }
-    if (distance === 0 || at - distance < start || at + length > targetEnd) break;
-    if (distance >= 4) copyWords(to.view, at - distance, to.view, at, length);
-    else for (let i = at; i < at + length; i++) target[i] = target[i - distance];
-    at += length;
+  start(
+    from: Memory,
+    position: number,
+    length: number,
+    to: Memory,
+    at: number,
+    rawLength: number,
+  ): void {
+    this.input.aim(from, (this.position = position), length);
+    this.output.aim(to, (this.at = at), rawLength);
   }
-  throw new Malformed('bad compressed data');
+
+  /** Goes on until at least `wantedBytes` are there, or all of them. */
+  advance(wantedBytes: number): void {
+    const { input, output } = this;
+    const { bytes: source, view: from } = input;
+    const { start, view: to } = output;
+    const end = input.start + input.length;
+    const targetEnd = start + output.length;
+    const enough = wantedBytes < output.length ? start + wantedBytes : targetEnd + 1;
+    let { position, at } = this;
+    while (position < end && at < enough) {
+      const token = source[position++];
+      let length = token >> 4;
+      if (length === 15) {
+        for (let more = 255; more === 255 && position < end; length += more)
+          more = source[position++];
+      }
+      if (position + length > end || at + length > targetEnd) throw malformed();
+      copyBytes(input, position, output, at, length);
+      position += length;
+      at += length;
+      if (position + 2 > end) break;
+
+      const distance = from.getUint16(position, true);
+      position += 2;
+      length = (token & 15) + MIN_MATCH;
+      if (length === 15 + MIN_MATCH) {
+        for (let more = 255; more === 255 && position < end; length += more)
+          more = source[position++];
+      }
+      if (distance === 0 || at - distance < start || at + length > targetEnd) throw malformed();
+      if (distance < 4)
+        for (let i = at; i < at + length; i++) to.setUint8(i, to.getUint8(i - distance));
+      else if (distance >= length && length >= 256)
+        output.bytes.copyWithin(at, at - distance, at - distance + length);
+      else copyWords(to, at - distance, to, at, length);
+      at += length;
+    }
+    if (at < enough && (position !== end || at !== targetEnd)) throw malformed();
+    this.position = position;
+    this.at = at;
+  }
+}
+
+function malformed(): Malformed {
+  return new Malformed('bad compressed data');
 }

@@ -7,8 +7,8 @@ import type { SourceCursor } from '../cursor/cursor.js';
 import { masked } from '../cursor/masked-cursor.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
+import { FlushCursor } from '../memtable/flush-cursor.js';
 import { Memtable } from '../memtable/memtable.js';
-import { MemtableCursor } from '../memtable/memtable-cursor.js';
 import { RunCursor } from '../table/run-cursor.js';
 import { findTable, type Table } from '../table/table.js';
 import type { Run } from '../table/table-meta.js';
@@ -41,8 +41,7 @@ export function runJob(job: Job, context: JobContext): JobResult {
 function merge(job: Job, context: JobContext, store: TableStore, output: JobOutput): void {
   const open = (run: Run): Table[] => run.map((meta) => store.table(meta));
   const sources: SourceCursor[] = job.runs.map((run) => new RunCursor(store, open(run)));
-  if (job.memtable)
-    sources.push(new MemtableCursor(Memtable.fromImage(job.memtable), job.endSeqno));
+  if (job.memtable) sources.push(new FlushCursor(Memtable.fromImage(job.memtable)));
   const masks = job.rangeTombstones.length > 0 ? [new RangeTombstones(job.rangeTombstones)] : [];
   const cursor = new MergingCursor(sources.map((source) => masked(source, masks)));
   const below = job.below?.map(open);

@@ -1,10 +1,12 @@
+import { dirname, join } from 'node:path';
 import { LsmError, messageOf } from '../base/errors.js';
 
-interface LockLibrary {
-  tryLock(descriptor: number, start: number, length: number, options: { shared: boolean }): boolean;
+/** The native part of fs-native-extensions. It throws EAGAIN if the lock is taken. */
+interface Addon {
+  tryLock(descriptor: number, start: number, length: number, isExclusive: boolean): void;
 }
 
-let library: LockLibrary | undefined;
+let addon: Addon | undefined;
 
 /** A lock that belongs to the descriptor, and that the kernel frees on any kind of death. */
 export function tryKernelLock(
@@ -13,28 +15,32 @@ export function tryKernelLock(
   length: number,
   kind: 'shared' | 'exclusive',
 ): boolean {
-  library ??= load();
+  addon ??= load();
   // macOS has such locks for whole files only. Locking more than was asked for is safe.
   if (process.platform === 'darwin') start = length = 0;
   try {
-    return library.tryLock(descriptor, start, length, { shared: kind === 'shared' });
+    addon.tryLock(descriptor, start, length, kind === 'exclusive');
+    return true;
   } catch (error) {
-    // The library answers false for EAGAIN. Windows says EBUSY for a lock that is taken.
-    if ((error as NodeJS.ErrnoException).code === 'EBUSY') return false;
+    // Windows says EBUSY.
+    if (['EAGAIN', 'EBUSY'].includes((error as NodeJS.ErrnoException).code ?? '')) return false;
     throw error;
   }
 }
 
-function load(): LockLibrary {
+/** The package's own loader takes 13 ms to find this file. Its version is pinned, and so its layout. */
+function load(): Addon {
+  const platform = `${process.platform}-${process.arch}`;
   try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- workers never need it
-    return require('fs-native-extensions') as LockLibrary;
+    const folder = dirname(require.resolve('fs-native-extensions/package.json'));
+    const loaded = { exports: {} as Addon };
+    process.dlopen(loaded, join(folder, 'prebuilds', platform, 'fs-native-extensions.node'));
+    return loaded.exports;
   } catch (cause) {
     throw new LsmError(
       'LSM_UNSUPPORTED',
-      `the prebuilt file lock (fs-native-extensions) cannot load on ` +
-        `${process.platform}-${process.arch} with Node ${process.version}: ` +
-        messageOf(cause).split('\n')[0],
+      `the prebuilt file lock (fs-native-extensions) cannot load on ${platform} ` +
+        `with Node ${process.version}: ${messageOf(cause).split('\n')[0]}`,
       { cause },
     );
   }

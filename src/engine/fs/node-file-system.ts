@@ -4,6 +4,8 @@ import type { File, FileSystem, OpenMode } from './file-system.js';
 import { tryKernelLock } from './kernel-lock.js';
 
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
+// Bound once: looking them up on the module costs a twentieth of a put.
+const { readSync, writeSync } = fs;
 const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
 const ASSUMED_DESCRIPTOR_LIMIT = 256;
 
@@ -72,7 +74,7 @@ class NodeFile implements File {
 
   read(buffer: Uint8Array, offset: number, length: number, position: number): number {
     try {
-      return fs.readSync(this.descriptor, buffer, offset, Math.min(length, 1 << 30), position);
+      return readSync(this.descriptor, buffer, offset, Math.min(length, 1 << 30), position);
     } catch (error) {
       throw ioError(error, 'read', this.path);
     }
@@ -80,7 +82,7 @@ class NodeFile implements File {
 
   write(buffer: Uint8Array, offset: number, length: number, position: number): number {
     try {
-      return fs.writeSync(this.descriptor, buffer, offset, length, position);
+      return writeSync(this.descriptor, buffer, offset, length, position);
     } catch (error) {
       throw ioError(error, 'write', this.path);
     }

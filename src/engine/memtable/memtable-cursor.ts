@@ -14,7 +14,9 @@ export class MemtableCursor implements SourceCursor {
     private readonly memtable: Memtable,
     private readonly endSeqno: number,
     private readonly reverse = false,
-  ) {}
+  ) {
+    memtable.list.link();
+  }
 
   seek(target: Slice | undefined): boolean {
     const { list } = this.memtable;

@@ -1,16 +1,17 @@
 // A skiplist with a hash index, in one shared arena. Links are word indexes; 0 is "none".
 //
-//   | hash buckets | head | nodes → ...free... ← versions |
+//   | hash buckets | marks | head | nodes → ...free... ← versions |
 //
 //   node    = | next at each height, tallest first | key length | newest version | next in bucket | key |
 //   version = | older version | payload length | ordinal << 3, tag | payload |
 //
-// A node is known by the index of its key length. Each key has one node, and the index finds it,
-// so gets and overwrites never search the list. Values lie apart, so a search stays in the cache.
+// A node is known by the index of its key length. Each key has one node, and puts and gets find
+// it by the index alone. Only a scan needs the list, so new nodes are linked when one starts.
 
 import type { Entry } from '../base/entry.js';
 import { stir } from '../base/hash.js';
-import { compareBytes, copyBytes, type Memory, type Slice } from '../base/slice.js';
+import { compareBytes, copyBytes, type Memory, Slice } from '../base/slice.js';
+import { sortNodes } from './sort-nodes.js';
 
 const MAX_HEIGHT = 12;
 const NEWEST = 1;
@@ -19,31 +20,42 @@ const KEY = 3;
 const PAYLOAD_LENGTH = 1;
 const ORDINAL_AND_TAG = 2;
 const PAYLOAD = 3;
+// The marks lie in the arena, so that every reader of it agrees on them.
+const NODE_COUNT = 0;
+const LINKED_COUNT = 1;
+const LINKED_WORDS = 2;
+const MARKS = 3;
 const ARENA_BYTES_PER_BUCKET = 64;
 
 /** The most that an entry takes beyond its key and payload. */
 export const MAX_ENTRY_OVERHEAD_BYTES = (MAX_HEIGHT + KEY + PAYLOAD) * 4 + 6;
+
+/** Of the nth node. Each height holds a quarter of the nodes of the one below. */
+function heightOf(n: number): number {
+  return Math.min(MAX_HEIGHT, 1 + (Math.clz32(stir(n + 1)) >> 1));
+}
 
 export class Skiplist implements Memory {
   readonly bytes: Buffer;
   readonly view: DataView;
   private readonly words: Int32Array;
   private readonly bucketMask: number;
+  private readonly marks: number;
   private readonly head: number;
+  /** At each height, the node before the place that `lastBefore` found. */
   private readonly before = new Int32Array(MAX_HEIGHT);
   private nodesEnd: number;
   private versionsStart: number;
-  /** The node inserted last, whose predecessors and itself are still in `before`. */
-  private latest = 0;
 
-  /** Over a new or cleared arena, or, for reading only, one that another thread has filled. */
+  /** Over a new or cleared arena; or, never to insert into, one that another has filled. */
   constructor(readonly arena: SharedArrayBuffer) {
     this.bytes = Buffer.from(arena);
     this.view = new DataView(arena);
     this.words = new Int32Array(arena);
     const buckets = 1 << (31 - Math.clz32(arena.byteLength / ARENA_BYTES_PER_BUCKET));
     this.bucketMask = buckets - 1;
-    this.head = buckets + MAX_HEIGHT;
+    this.marks = buckets;
+    this.head = buckets + MARKS + MAX_HEIGHT;
     this.nodesEnd = this.head + KEY;
     this.versionsStart = this.words.length;
   }
@@ -65,7 +77,7 @@ export class Skiplist implements Memory {
   /** Adds a version. `ordinal` counts the entries added, and there must be room. */
   insert({ key, payload, tag }: Entry, hash: number, ordinal: number): void {
     const { words } = this;
-    const node = this.find(key, hash) || this.addNode(key, hash, ordinal);
+    const node = this.find(key, hash) || this.addNode(key, hash);
     const version = (this.versionsStart -= PAYLOAD + ((payload.length + 3) >> 2));
     words[version] = words[node + NEWEST];
     words[version + PAYLOAD_LENGTH] = payload.length;
@@ -79,6 +91,36 @@ export class Skiplist implements Memory {
     let node = words[hash & this.bucketMask];
     while (node !== 0 && this.compare(node, key) !== 0) node = words[node + NEXT_IN_BUCKET];
     return node;
+  }
+
+  /** All nodes in key order. It touches no link, so a worker may do this beside a scan. */
+  sorted(): Int32Array {
+    return this.sortedFrom(0, 0);
+  }
+
+  /** Brings the list up to date. The three methods below see only what has been linked. */
+  link(): void {
+    const { words, marks, before } = this;
+    const linkedCount = words[marks + LINKED_COUNT];
+    if (linkedCount === words[marks + NODE_COUNT]) return;
+    const key = new Slice();
+    let previous = 0;
+    let end = 0;
+    for (const node of this.sortedFrom(linkedCount, words[marks + LINKED_WORDS])) {
+      this.aimAtKey(node, key);
+      // If it belongs right after the previous one, `before` is right for it already.
+      const next = previous && this.next(previous);
+      if (previous === 0 || (next !== 0 && this.compare(next, key) < 0)) this.lastBefore(key);
+      for (let level = words[node - 1] - 1; level >= 0; level--) {
+        words[node - 1 - level] = words[before[level] - 1 - level];
+        words[before[level] - 1 - level] = node;
+        before[level] = node;
+      }
+      previous = node;
+      end = Math.max(end, this.endOf(node));
+    }
+    words[marks + LINKED_COUNT] = words[marks + NODE_COUNT];
+    words[marks + LINKED_WORDS] = end - this.head - KEY;
   }
 
   next(node: number): number {
@@ -95,16 +137,15 @@ export class Skiplist implements Memory {
     const { words, before } = this;
     let node = this.head;
     let tooFar = 0;
-    for (let height = MAX_HEIGHT - 1; height >= 0; height--) {
-      let next = words[node - 1 - height];
+    for (let level = MAX_HEIGHT - 1; level >= 0; level--) {
+      let next = words[node - 1 - level];
       while (next !== tooFar && (key === undefined || this.compare(next, key) < 0)) {
         node = next;
-        next = words[node - 1 - height];
+        next = words[node - 1 - level];
       }
       tooFar = next;
-      before[height] = node;
+      before[level] = node;
     }
-    this.latest = 0;
     return node === this.head ? 0 : node;
   }
 
@@ -131,31 +172,34 @@ export class Skiplist implements Memory {
     return compareBytes(this.view, start, this.words[node], key.view, key.start, key.length);
   }
 
-  private addNode(key: Slice, hash: number, ordinal: number): number {
-    const { words, before } = this;
-    if (!this.followsLatest(key)) this.lastBefore(key);
-    // Each height holds a quarter of the nodes of the one below.
-    const height = Math.min(MAX_HEIGHT, 1 + (Math.clz32(stir(ordinal + 1)) >> 1));
+  private endOf(node: number): number {
+    return node + KEY + ((this.words[node] + 3) >> 2);
+  }
+
+  private addNode(key: Slice, hash: number): number {
+    const { words } = this;
+    const height = heightOf(words[this.marks + NODE_COUNT]++);
     const node = this.nodesEnd + height;
-    this.nodesEnd = node + KEY + ((key.length + 3) >> 2);
+    // Until the node is linked, its lowest link holds its height.
+    words[node - 1] = height;
     words[node] = key.length;
     words[node + NEWEST] = 0;
     words[node + NEXT_IN_BUCKET] = words[hash & this.bucketMask];
     words[hash & this.bucketMask] = node;
     copyBytes(key, key.start, this, (node + KEY) << 2, key.length);
-    for (let level = 0; level < height; level++) {
-      words[node - 1 - level] = words[before[level] - 1 - level];
-      words[before[level] - 1 - level] = node;
-      before[level] = node;
-    }
-    this.latest = node;
+    this.nodesEnd = this.endOf(node);
     return node;
   }
 
-  /** Whether `key` belongs right after the latest node, as rising keys do. It then needs no search. */
-  private followsLatest(key: Slice): boolean {
-    if (this.latest === 0 || this.compare(this.latest, key) > 0) return false;
-    const next = this.next(this.latest);
-    return next === 0 || this.compare(next, key) > 0;
+  /** The nodes that follow the first `skippedCount`, which take `skippedWords`. */
+  private sortedFrom(skippedCount: number, skippedWords: number): Int32Array {
+    const { words, view } = this;
+    const nodes = new Int32Array(words[this.marks + NODE_COUNT] - skippedCount);
+    for (let i = 0, at = this.head + KEY + skippedWords; i < nodes.length; i++) {
+      nodes[i] = at + heightOf(skippedCount + i);
+      at = this.endOf(nodes[i]);
+    }
+    sortNodes(nodes, { view, words, keyOffset: KEY * 4 });
+    return nodes;
   }
 }

@@ -6,6 +6,8 @@ export const NO_SLOT = 0;
 /** A slab holds 1 MiB. Slabs are allocated as they are needed. */
 const SLAB_SHIFT = 8;
 const SLAB_SLOTS = 1 << SLAB_SHIFT;
+/** A prime, so that no short cycle of reads always misses the same block. */
+const MISSES_PER_ADMISSION = 13;
 const USED = 1;
 const PIN = 2;
 
@@ -23,6 +25,7 @@ export class BlockCache {
   /** The USED bit, and above it the number of pins. */
   private readonly states: Int32Array;
   private hand = 0;
+  private misses = 0;
 
   constructor(capacityBytes: number) {
     this.capacity = Math.floor(capacityBytes / BLOCK_BYTES);
@@ -48,6 +51,11 @@ export class BlockCache {
 
   unpin(slot: number): void {
     this.states[slot] -= PIN;
+  }
+
+  /** Whether a get should cache the block that it missed. A hot block soon has another chance. */
+  admits(): boolean {
+    return this.owners.length < this.capacity || ++this.misses % MISSES_PER_ADMISSION === 0;
   }
 
   /** Frees a slot for a block of `length` bytes. NO_SLOT if it is too large or all are pinned. */

@@ -1,7 +1,12 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
-import { checkFrame, unpackFrame } from '../base/frame.js';
+import type { Entry } from '../base/entry.js';
+import { Malformed } from '../base/errors.js';
+import { checkFrame, startUnpacking, unpackFrame } from '../base/frame.js';
 import { KIB } from '../base/limits.js';
+import type { Decompressor } from '../base/lz4.js';
+import type { Slice } from '../base/slice.js';
 import { readExactly } from '../fs/file-system.js';
+import { BLOCK_HEADER_BYTES } from './block-builder.js';
 import { NO_SLOT } from './block-cache.js';
 import { BlockReader } from './block-reader.js';
 import type { Table } from './table.js';
@@ -16,30 +21,53 @@ export class BlockLoader {
   private readonly window = new ByteBuffer();
   private windowTableId = 0;
   private windowOffset = 0;
+  private frameStart = 0;
   private readonly unpacked = new ByteBuffer();
   private pinnedSlot = NO_SLOT;
 
   constructor(private readonly store: TableStore) {}
 
   /**
-   * Opens a block, which stays in place until the next `load` or `release`. Returns whether it
-   * was cached. A walk passes how many blocks it expects to read next: it then reads those
-   * ahead, and leaves the cache to others.
+   * Opens a block, which stays in place until the next call. A walk passes how many blocks it
+   * expects to read next: it then reads those ahead, and leaves the cache to others.
    */
-  load(table: Table, block: number, blocksAhead = 0): boolean {
+  load(table: Table, block: number, blocksAhead = 0): void {
     const { cache } = this.store;
+    const target = this.reader.block;
     this.release();
     let slot = table.cacheSlots[block];
-    const wasCached = slot !== NO_SLOT;
-    if (wasCached) {
+    if (slot !== NO_SLOT) {
       cache.markUsed(slot);
-      cache.aim(slot, this.reader.block);
+      cache.aim(slot, target);
     } else {
-      slot = this.read(table, block, blocksAhead);
+      const length = this.fetch(table, block, blocksAhead);
+      if (blocksAhead === 0) slot = cache.claim(length);
+      if (slot === NO_SLOT) this.aimAtOwnBuffer(length);
+      else cache.aim(slot, target);
+      unpackFrame(this.window, this.frameStart, target, target.start);
+      if (slot !== NO_SLOT) cache.assign(slot, table.cacheSlots, block);
     }
     if (slot !== NO_SLOT) cache.pin((this.pinnedSlot = slot));
     this.reader.open();
-    return wasCached;
+  }
+
+  /** The entry for `key` in a block. A block that the cache does not want is unpacked only that far. */
+  find(table: Table, block: number, key: Slice): Entry | undefined {
+    const { reader } = this;
+    let rest: Decompressor | undefined;
+    if (table.cacheSlots[block] !== NO_SLOT || this.store.cache.admits()) {
+      this.load(table, block);
+    } else {
+      const target = this.aimAtOwnBuffer(this.fetch(table, block, 0));
+      rest = startUnpacking(this.window, this.frameStart, target, 0);
+      rest?.advance(BLOCK_HEADER_BYTES);
+      reader.open();
+      rest?.advance(reader.keysEnd);
+    }
+    const { entry } = reader;
+    if (!reader.seek(key) || entry.key.compare(key) !== 0) return undefined;
+    rest?.advance(entry.payload.start + entry.payload.length);
+    return entry;
   }
 
   release(): void {
@@ -47,11 +75,18 @@ export class BlockLoader {
     this.pinnedSlot = NO_SLOT;
   }
 
-  private read(table: Table, block: number, blocksAhead: number): number {
+  private aimAtOwnBuffer(length: number): Slice {
+    this.unpacked.reset(length);
+    return this.reader.block.aim(this.unpacked, 0, length);
+  }
+
+  /** Brings a block's frame into the window and checks it. Returns the block's length. */
+  private fetch(table: Table, block: number, blocksAhead: number): number {
     const { window, store } = this;
     const index = table.index();
     const offset = index.blockStart(block);
     const frameBytes = index.blockStart(block + 1) - offset;
+    if (frameBytes <= 0 || offset + frameBytes > index.offset) throw new Malformed('a bad index');
     const isInWindow =
       table.meta.id === this.windowTableId &&
       offset >= this.windowOffset &&
@@ -68,18 +103,7 @@ export class BlockLoader {
     }
     store.counters.blocksRead++;
 
-    const frameStart = (offset - this.windowOffset) | 0;
-    const length = checkFrame(window, frameStart, frameBytes) | 0;
-    const slot = blocksAhead === 0 ? store.cache.claim(length) : NO_SLOT;
-    const target = this.reader.block;
-    if (slot === NO_SLOT) {
-      this.unpacked.reset(length);
-      target.aim(this.unpacked, 0, length);
-    } else {
-      store.cache.aim(slot, target);
-    }
-    unpackFrame(window, frameStart, target, target.start);
-    if (slot !== NO_SLOT) store.cache.assign(slot, table.cacheSlots, block);
-    return slot;
+    this.frameStart = (offset - this.windowOffset) | 0;
+    return checkFrame(window, this.frameStart, frameBytes) | 0;
   }
 }

@@ -13,7 +13,8 @@ export class BlockReader {
   private readonly keyBuffer = new ByteBuffer();
   private restartCount = 0;
   private keysStart = 0;
-  private keysEnd = 0;
+  /** Where the keys end and the payloads start. A search reads nothing past it. */
+  keysEnd = 0;
   /** Where the current entry's key record starts, and where the next one's key and payload do. */
   private current = 0;
   private position = 0;

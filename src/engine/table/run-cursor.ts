@@ -43,7 +43,7 @@ export class RunCursor implements SourceCursor {
     }
     this.tableIndex = tableIndex;
     try {
-      this.load(run[tableIndex].index().findBlock(target));
+      this.load(run[tableIndex].findBlock(target));
       const isFound = reader.seek(target);
       if (reverse ? reader.previous() : isFound) return true;
     } catch (error) {

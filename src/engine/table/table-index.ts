@@ -31,20 +31,12 @@ export class TableIndex {
     if (this.fencesStart > content.length) throw new Malformed('a bad index');
     this.blockCount = content.view.getUint32(this.fencesStart - 4, true);
     this.keysStart = this.fencesStart + this.blockCount * FENCE_BYTES;
-    if (this.blockCount === 0 || this.keysStart > content.length)
-      throw new Malformed('a bad index');
-    for (let block = 0; block < this.blockCount; block++) {
-      const isInOrder =
-        this.blockStart(block) < this.blockStart(block + 1) &&
-        this.keyStart(block) <= this.keyStart(block + 1);
-      if (!isInOrder) throw new Malformed('a bad index');
-    }
-    if (
-      this.blockStart(this.blockCount) !== offset ||
-      this.keyStart(this.blockCount) !== content.length
-    ) {
-      throw new Malformed('a bad index');
-    }
+    const isWhole =
+      this.blockCount > 0 &&
+      this.keysStart <= content.length &&
+      this.blockStart(this.blockCount) === offset &&
+      this.keyStart(this.blockCount) === content.length;
+    if (!isWhole) throw new Malformed('a bad index');
   }
 
   static read(file: File, fileBytes: number): TableIndex {
@@ -85,21 +77,14 @@ export class TableIndex {
     return new Slice().aim(this.content, start, this.keyStart(block + 1) - start);
   }
 
-  /**
-   * The first block whose last key is ≥ `key`, or `blockCount`. The caller may know that
-   * `skipped` first bytes are the same in `key` and in all keys of the table.
-   */
-  findBlock(key: Slice, skipped = 0): number {
+  /** The first block from `low` up to `high` whose last key is ≥ `key`, or else `high`. */
+  findBlock(key: Slice, low = 0, high = this.blockCount | 0): number {
     const { view } = this.content;
-    const keyStart = key.start + skipped;
-    const keyLength = key.length - skipped;
-    let low = 0;
-    let high = this.blockCount | 0;
     while (low < high) {
       const middle = (low + high) >>> 1;
-      const start = this.keyStart(middle) + skipped;
+      const start = this.keyStart(middle);
       const length = this.keyStart(middle + 1) - start;
-      if (compareBytes(view, start, length, key.view, keyStart, keyLength) < 0) low = middle + 1;
+      if (compareBytes(view, start, length, key.view, key.start, key.length) < 0) low = middle + 1;
       else high = middle;
     }
     return low;
@@ -108,6 +93,8 @@ export class TableIndex {
   private keyStart(block: number): number {
     if (block === 0) return this.keysStart;
     const at = this.fencesStart + block * FENCE_BYTES - 4;
-    return this.keysStart + this.content.view.getInt32(at, true);
+    const start = this.keysStart + this.content.view.getInt32(at, true);
+    if (start < this.keysStart || start > this.content.length) throw new Malformed('a bad index');
+    return start;
   }
 }

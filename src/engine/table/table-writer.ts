@@ -74,7 +74,8 @@ export class TableWriter {
 
     const indexOffset = file.offset;
     const frameStart = file.buffer.length;
-    appendFrame(file.buffer, new Slice().aim(index, 0, index.length), this.compresses);
+    // Unpacking it would take a one-shot longer than the rest of its get.
+    appendFrame(file.buffer, new Slice().aim(index, 0, index.length), false);
     meta.checksum = file.buffer.view.getUint32(frameStart, true);
     file.buffer.appendUint48(indexOffset);
     file.buffer.append(makeStamp('table'));
@@ -84,13 +85,9 @@ export class TableWriter {
     return meta;
   }
 
-  private get compresses(): boolean {
-    return this.settings.compression === 'lz4';
-  }
-
   private finishBlock(): void {
     const { block, file } = this;
-    appendFrame(file.buffer, block.finish(), this.compresses);
+    appendFrame(file.buffer, block.finish(), this.settings.compression === 'lz4');
     file.drainIfFull();
     this.lastKeys.appendRange(block.lastKey, 0, block.lastKey.length);
     this.fences.appendUint48(file.offset);

@@ -2,6 +2,8 @@ import type { Entry } from '../base/entry.js';
 import { damaged, locate, type LsmError } from '../base/errors.js';
 import { fromKeyText } from '../base/key-range.js';
 import { sharedLength, type Slice } from '../base/slice.js';
+import { NO_SLOT } from './block-cache.js';
+import { FenceHeads } from './fence-heads.js';
 import { TableIndex } from './table-index.js';
 import type { TableMeta } from './table-meta.js';
 import type { TableStore } from './table-store.js';
@@ -10,6 +12,8 @@ import type { TableStore } from './table-store.js';
 export type Probe = 'key range' | 'filter' | 'cache' | 'block';
 
 const NO_SLOTS = new Int32Array(0);
+/** A table that is hardly read does not repay the making of its FenceHeads. */
+const SEARCHES_BEFORE_HEADS = 32;
 
 /** One table, for reading. Nothing is read from its file until it is first needed. */
 export class Table {
@@ -19,7 +23,8 @@ export class Table {
   cacheSlots = NO_SLOTS;
   /** What settled the latest `get`. */
   lastProbe: Probe = 'key range';
-  private readonly commonPrefixLength: number;
+  private heads: FenceHeads | undefined = undefined;
+  private searches = 0;
   private loadedIndex: TableIndex | undefined = undefined;
 
   constructor(
@@ -27,14 +32,26 @@ export class Table {
     readonly path: string,
     private readonly store: TableStore,
   ) {
-    const smallest = (this.smallest = fromKeyText(meta.smallest));
-    const largest = (this.largest = fromKeyText(meta.largest));
-    const limit = Math.min(smallest.length, largest.length);
-    this.commonPrefixLength = sharedLength(smallest.view, 0, largest.view, 0, limit);
+    this.smallest = fromKeyText(meta.smallest);
+    this.largest = fromKeyText(meta.largest);
   }
 
   index(): TableIndex {
     return this.loadedIndex ?? this.loadIndex();
+  }
+
+  /** The block for a key within the table's range. */
+  findBlock(key: Slice): number {
+    if (this.heads) return this.heads.findBlock(key);
+    const { smallest, largest } = this;
+    if (++this.searches > SEARCHES_BEFORE_HEADS) {
+      const limit = Math.min(smallest.length, largest.length);
+      this.heads = new FenceHeads(
+        this.index(),
+        sharedLength(smallest.view, 0, largest.view, 0, limit),
+      );
+    }
+    return this.index().findBlock(key);
   }
 
   /** The entry for `key`, good until the next `get` on any table of the store. */
@@ -51,11 +68,12 @@ export class Table {
       return undefined;
     }
     counters.blockSearches++;
-    const block = index.findBlock(key, this.commonPrefixLength);
-    const { reader } = pointLoader;
+    let block = index.blockCount;
     try {
-      this.lastProbe = pointLoader.load(this, block) ? 'cache' : 'block';
-      if (reader.seek(key) && reader.entry.key.compare(key) === 0) return reader.entry;
+      block = this.findBlock(key);
+      this.lastProbe = this.cacheSlots[block] === NO_SLOT ? 'block' : 'cache';
+      const entry = pointLoader.find(this, block, key);
+      if (entry) return entry;
     } catch (error) {
       throw this.locate(error, block);
     }

@@ -1,7 +1,7 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { KIB } from '../base/limits.js';
 import { makeStamp } from '../base/stamp.js';
-import type { WriteBatch } from '../base/write-batch.js';
+import { RECORD_HEADER_BYTES, type WriteBatch } from '../base/write-batch.js';
 import { type File, type FileSystem, writeFully } from '../fs/file-system.js';
 import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
 
@@ -18,6 +18,7 @@ export class LogWriter {
   private readonly file: File;
   /** Bytes that are part of the log, and not yet in the file. */
   private readonly held = new ByteBuffer();
+  private openRecord: { start: number; firstSeqno: number } | undefined = undefined;
   private writtenBytes = 0;
   private syncedBytes = 0;
   private zeroedBytes = 0;
@@ -40,23 +41,27 @@ export class LogWriter {
     return this.syncedBytes === this.sizeBytes;
   }
 
-  /** With `hold`, a small record waits in memory for company, or for `drain`. */
+  /** With `hold`, small commits wait in memory for `drain`, and share one record. */
   append(batch: WriteBatch, firstSeqno: number, hold: boolean): void {
-    const { bytes, view, length } = batch.buffer;
-    view.setUint32(4, batch.operationBytes, true);
-    view.setUint32(8, firstSeqno >>> 0, true);
-    view.setUint32(12, firstSeqno / 2 ** 32, true);
-    view.setUint32(0, recordChecksum(bytes, 0, length, this.id, this.sizeBytes), true);
-    if (hold && this.held.length + length <= HELD_BYTES) {
-      this.held.appendRange(batch.buffer, 0, length);
-    } else {
+    const { held } = this;
+    const { buffer, operationBytes } = batch;
+    if (!hold || held.length + buffer.length > HELD_BYTES) {
       this.drain();
-      this.write(bytes, length);
+      this.completeRecord(buffer, 0, firstSeqno);
+      this.write(buffer.bytes, buffer.length);
+    } else if (this.openRecord) {
+      held.appendRange(buffer, RECORD_HEADER_BYTES, operationBytes);
+    } else {
+      this.openRecord = { start: held.length, firstSeqno };
+      held.appendRange(buffer, 0, buffer.length);
     }
   }
 
   drain(): void {
-    if (this.held.length === 0) return;
+    const { held, openRecord } = this;
+    if (held.length === 0) return;
+    if (openRecord) this.completeRecord(held, openRecord.start, openRecord.firstSeqno);
+    this.openRecord = undefined;
     this.write(this.held.bytes, this.held.length);
     this.held.clear();
   }
@@ -84,6 +89,22 @@ export class LogWriter {
 
   close(): void {
     this.file.close();
+  }
+
+  /** Fills in the header of the record that ends a buffer, which is the next thing to be written. */
+  private completeRecord(
+    { bytes, view, length }: ByteBuffer,
+    start: number,
+    firstSeqno: number,
+  ): void {
+    view.setUint32(start + 4, length - start - RECORD_HEADER_BYTES, true);
+    view.setUint32(start + 8, firstSeqno >>> 0, true);
+    view.setUint32(start + 12, firstSeqno / 2 ** 32, true);
+    view.setUint32(
+      start,
+      recordChecksum(bytes, start, length, this.id, this.writtenBytes + start),
+      true,
+    );
   }
 
   private write(bytes: Buffer, length: number): void {

@@ -97,6 +97,8 @@ export class ReadPool {
       while (member.channel.isReady && member.queue.length < TASKS_PER_WORKER) {
         const slot = draw();
         if (!slot) return;
+        // Linking writes to the arena, so it is never left to a worker.
+        if ('ranges' in slot.task) for (const { list } of snapshot.view().memtables) list.link();
         member.queue.push(slot);
         member.channel.send({ task: slot.task, view: this.imageFor(member, snapshot) });
       }
