@@ -102,22 +102,20 @@ const ROWS = {
   absent: () => gets(true),
 
   async latency() {
-    const latenciesUs = new Float32Array(count);
-    let done = 0;
+    const countsByUs = new Int32Array(1 << 20);
     const figures = await fill(count, {}, async (db, keys, values) => {
       for (let i = 0; i < keys.length; i++) {
         const startMs = performance.now();
         const pending = db.put(keys[i], values[i]);
         if (pending) await pending;
-        latenciesUs[done++] = (performance.now() - startMs) * 1000;
+        countsByUs[
+          Math.min(countsByUs.length - 1, Math.ceil((performance.now() - startMs) * 1000))
+        ]++;
       }
     });
-    latenciesUs.sort();
-    return {
-      ...figures,
-      p999Us: latenciesUs[Math.floor(count * 0.999)],
-      worstUs: latenciesUs[count - 1],
-    };
+    let seen = 0;
+    const p999Us = countsByUs.findIndex((n) => (seen += n) >= count * 0.999);
+    return { ...figures, p999Us, worstUs: countsByUs.findLastIndex((n) => n > 0) };
   },
 
   scan: () =>
@@ -169,8 +167,8 @@ const ROWS = {
     return { us };
   },
 
-  /** 5,000 keys, each written four times on average after its first. */
-  async largeValues(keyCount = 5000, operations = 25_000) {
+  /** 10,000 keys, each written four times on average after its first. */
+  async largeValues(keyCount = 10_000, operations = 50_000) {
     const db = await open(path, { cacheBytes, hasLargeValues: true });
     const pool = makeValues(509, LARGE_VALUE_BYTES);
     const random = seeded(6);

@@ -5,6 +5,7 @@ import { sum } from '../engine/table/table-meta.js';
 import { type Codec, preview } from '../text/codec.js';
 import { cutText } from '../text/escape.js';
 import { bytesField, snakeKeys } from '../text/json.js';
+import { counted } from '../text/units.js';
 import { defineCommand } from './command.js';
 import { KeySpace } from './key-space.js';
 import type { Style } from './output.js';
@@ -137,7 +138,7 @@ function* drawAmplification(
   const line = (name: string, factor: number | undefined, reason: string): string =>
     `  ${name.padEnd(6)}${(factor === undefined ? '-' : `${factor.toFixed(2)}x`).padStart(7)}  ${style.faint(reason)}`;
   const { gets, userBytes } = counters;
-  const measured = gets > 0 ? `blocks a get, over ${whole(gets)} gets` : 'no gets counted yet';
+  const measured = gets > 0 ? `blocks a get, over ${counted(gets, 'get')}` : 'no gets counted yet';
   yield* ['', style.strong('Amplification')];
   yield line('read', read, `${measured}; at worst ${runs}`);
   yield line('write', write, `${size(write * userBytes)} written for ${size(userBytes)} put`);

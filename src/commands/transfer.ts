@@ -6,7 +6,7 @@ import { parseCharset } from '../text/decoder.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { toggle, valued } from '../text/flags.js';
-import { expandHome, parseChoice } from '../text/units.js';
+import { counted, expandHome, parseChoice } from '../text/units.js';
 import { formatOfName, FORMATS } from '../transfer/formats.js';
 import { type Context, defineCommand, warnOfBatch } from './command.js';
 import { openInput } from './input.js';
@@ -79,10 +79,13 @@ export const importCommand = defineCommand({
       into.commit();
       pacer.end();
       await settle(context);
-      out.ok(`${imported} records imported${skipped > 0 ? `, ${skipped} skipped` : ''}`, {
-        imported,
-        skipped,
-      });
+      out.ok(
+        `${counted(imported, 'record')} imported${skipped > 0 ? `, ${skipped} skipped` : ''}`,
+        {
+          imported,
+          skipped,
+        },
+      );
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
       throw new DataError(
@@ -144,7 +147,7 @@ export const exportCommand = defineCommand({
       writer.finish(exported);
       if (!target) return sink.flush();
       target.commit();
-      out.ok(`${exported} records exported to ${escapeText(file)}`, { exported });
+      out.ok(`${counted(exported, 'record')} exported to ${escapeText(file)}`, { exported });
     } finally {
       target?.close();
     }

@@ -10,10 +10,8 @@ import { approximateBytes } from '../engine/read/range-split.js';
 import type { Reader } from '../engine/read/reader.js';
 import { getEach } from '../engine/tree/bulk-reads.js';
 import type { Engine } from '../engine/tree/engine.js';
-import { OPEN } from '../library/arguments.js';
 import { toKeyRange } from '../library/bounds.js';
-import { openEngine } from '../library/open.js';
-import type { OpenOptions, WriteOptions } from '../library/options.js';
+import type { WriteOptions } from '../library/options.js';
 import { Breather } from './breather.js';
 import {
   boundsOf,
@@ -24,16 +22,9 @@ import {
   translated,
 } from './formats.js';
 import { LevelIterator } from './iterator.js';
+import { openForLevel, type TreeOptions } from './open.js';
 import { LevelSnapshot } from './snapshot.js';
 import { WriteQueue } from './write-queue.js';
-
-interface TreeOptions extends Omit<OpenOptions, 'encoding' | 'compression'> {
-  compression?: OpenOptions['compression'] | boolean;
-  /** classic-level's name for `cacheBytes`. */
-  cacheSize?: number;
-  /** classic-level's name for `memtableBytes`. */
-  writeBufferSize?: number;
-}
 
 export type LsmLevelOptions<K, V> = AbstractDatabaseOptions<K, V> & TreeOptions;
 
@@ -105,18 +96,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
 
   /** @internal */
   async _open(options: AbstractOpenOptions & TreeOptions): Promise<void> {
-    const { cacheSize, writeBufferSize, compression } = options;
-    // Level lets options of other implementations through, so only ours are picked out.
-    const ours = Object.entries(options).filter(([name]) => name !== 'encoding' && name in OPEN);
-    const engine = translated(() =>
-      openEngine(this.location, {
-        cacheBytes: cacheSize,
-        memtableBytes: writeBufferSize,
-        ...Object.fromEntries(ours),
-        compression:
-          typeof compression === 'boolean' ? (compression ? 'lz4' : 'none') : compression,
-      }),
-    );
+    const engine = await openForLevel(this.location, options).catch(rethrow);
     this.#opened = { engine, writes: new WriteQueue(engine) };
   }
 

@@ -75,17 +75,26 @@ function needsNoEscape({ view, start, length }: Slice): boolean {
 
 /** Appends printable ASCII as the inside of a JSON string. False if there is anything else. */
 function appendAscii(out: ByteBuffer, slice: Slice): boolean {
-  const end = slice.start + slice.length;
   if (slice.length > MAX_ESCAPED_BYTES) return false;
-  for (let from = slice.start; ; from++) {
-    const plain = plainEnd(slice.view, from, end);
-    out.appendRange(slice, from, plain - from);
-    if (plain === end) return true;
-    const byte = slice.bytes[(from = plain)];
-    if (byte !== 0x22 && byte !== 0x5c) return false;
-    out.appendByte(0x5c);
-    out.appendByte(byte);
+  out.reserve(slice.length * 2);
+  const from = slice.view;
+  const to = out.view;
+  const end = slice.start + slice.length;
+  let at = out.length;
+  for (let position = slice.start; position < end;) {
+    for (let word; position + 4 <= end && !isSpecial((word = from.getInt32(position, true)));) {
+      to.setInt32(at, word, true);
+      position += 4;
+      at += 4;
+    }
+    if (position === end) break;
+    const byte = from.getUint8(position++);
+    if (byte < 0x20 || byte > 0x7e) return false;
+    if (byte === 0x22 || byte === 0x5c) to.setUint8(at++, 0x5c);
+    to.setUint8(at++, byte);
   }
+  out.length = at;
+  return true;
 }
 
 /** An object with `fileBytes` renamed to `file_bytes`, as all JSON output has its names. */

@@ -96,3 +96,8 @@ export function showDuration(durationMs: number): string {
 function parseDecimal(text: string): number {
   return /^[\d.]+(e-?\d+)?$/i.test(text) ? Number(text) : NaN;
 }
+
+/** "1 record", "2 records". */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

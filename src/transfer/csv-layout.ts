@@ -12,6 +12,8 @@ export interface CsvLayout {
   delimiter: string;
   /** How many rows come before the data, empty ones included. */
   skippedRows: number;
+  /** A space follows every delimiter, as in `a, b, c`. */
+  isSpaced?: boolean;
   /** The header, if there is one. */
   names?: string[];
   keyColumn: number;
@@ -68,7 +70,14 @@ export function detectLayout(head: string, options: ImportOptions): CsvLayout {
       (name) => name !== '' && names.indexOf(name) !== names.lastIndexOf(name),
     );
     if (twice) throw new DataError(`the header has two fields named "${twice}"`);
-    return { delimiter, skippedRows: index + 1, names, keyColumn, valueColumn };
+    const isSpaced = rows
+      .slice(index)
+      .every(
+        (row) =>
+          isEmptyRow(row) || (row.length > 1 && row.slice(1).every((cell) => /^( |$)/.test(cell))),
+      );
+    if (isSpaced) options.warn('a space follows every delimiter, and is taken as part of it');
+    return { delimiter, isSpaced, skippedRows: index + 1, names, keyColumn, valueColumn };
   }
 
   const rows = samples[0].rows.slice(firstRow);

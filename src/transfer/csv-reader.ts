@@ -27,7 +27,7 @@ export class CsvReader implements RecordReader {
     const layout = detectLayout(head, this.importer.options);
     this.lineEnd = /\r\n?|\n/.exec(head)?.[0] ?? '\n';
     const options = {
-      delimiter: layout.delimiter,
+      delimiter: layout.isSpaced ? [`${layout.delimiter} `, layout.delimiter] : layout.delimiter,
       record_delimiter: LINE_ENDS,
       relax_column_count: true,
       // A quote in the middle of a cell is text, as in 5" disk or {"a":1}.

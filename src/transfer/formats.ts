@@ -11,13 +11,17 @@ export function formatOfName(path: string): Format | undefined {
   return FORMATS.find((format) => format === extension) ?? OTHER_EXTENSIONS.get(extension);
 }
 
-/** Tells the format from the start of a file. */
-export function formatOfContent(head: string, keyField: string | undefined): Format {
+/** Tells the format from a file's name, and from its start. */
+export function detectFormat(path: string, head: string, keyField: string | undefined): Format {
   const lines = head
     .split(/\r\n?|\n/, 50)
     .map((line) => line.trim())
     .filter(Boolean);
-  const [first = ''] = lines;
+  const [first = '', second = ''] = lines;
+  const named = formatOfName(path);
+  // Each of the two JSON formats is often saved under the other's extension.
+  if (named === 'json' && /^\{.*\}$/s.test(first) && second.startsWith('{')) return 'jsonl';
+  if (named && !(named === 'jsonl' && first.startsWith('['))) return named;
   if (first.startsWith('[')) return 'json';
   if (first.startsWith('{')) return isJsonLines(lines, keyField) ? 'jsonl' : 'json';
   if (/(^| )==>( |$)|^Keys in range: \d+$/.test(first)) return 'ldb';

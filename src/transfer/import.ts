@@ -5,7 +5,7 @@ import { KIB } from '../engine/base/limits.js';
 import { Decoder } from '../text/decoder.js';
 import { DataError } from '../text/errors.js';
 import type { Source } from '../text/source.js';
-import { type Format, formatOfContent, formatOfName } from './formats.js';
+import { detectFormat, type Format } from './formats.js';
 import { Importer, type ImportOptions, type PutPair, type RecordReader } from './importer.js';
 import { JsonReader } from './json-reader.js';
 import { JsonLinesReader } from './jsonl-reader.js';
@@ -35,8 +35,7 @@ export async function readRecords(
 
   const { charset, warn } = options;
   const peek = (): string => new Decoder({ charset, warn, invalid: 'keep' }).push(head).toString();
-  const format =
-    options.format ?? formatOfName(source.path) ?? formatOfContent(peek(), options.key);
+  const format = options.format ?? detectFormat(source.path, peek(), options.key);
   const importer = new Importer({ ...options, format }, put);
   const reader = await newReader(format, importer);
   const decoder = new Decoder({ charset, warn, invalid: format === 'ldb' ? 'keep' : 'refuse' });

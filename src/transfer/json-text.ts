@@ -7,7 +7,9 @@ export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new DataError(`not valid JSON: ${messageOf(error)}`);
+    throw new DataError(
+      `not valid JSON: ${text === '' ? 'a value is missing' : messageOf(error).replace(/\s+/g, ' ')}`,
+    );
   }
 }
 

@@ -127,7 +127,7 @@ test('Tab completes commands, flags, files and keys', async () => {
   await tab('scan --rev', '--reverse ');
   expect(await shell.run('-kqn1')).toBe('user:000499\n');
   await tab('import my', "data.jsonl' ");
-  expect(await shell.run('')).toContain('1 records imported');
+  expect(await shell.run('')).toContain('1 record imported');
   await tab('get it', "key!' ");
   expect(await shell.run('')).toBe("value of it's a key!\n");
   await tab('get ap', 'apple    apricot');

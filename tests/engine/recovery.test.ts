@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { basename, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { newArena, roomNeeded } from '../../src/engine/memtable/memtable.js';
 import { LsmTree, padded } from '../support/built.js';
 import { contentOf, copyAsKilled, filesOf, flipByte, newTreePath } from '../support/folders.js';
 import { entriesAt, fill, openTree, withCode } from '../support/trees.js';
@@ -126,4 +127,14 @@ test('a second open in one process is refused, also through a symlink', () => {
     expect(() => LsmTree.open(other)).toThrow(withCode('LSM_LOCKED'));
   tree.close();
   expect(entriesAt(`${path}-link`)).toEqual([]);
+});
+
+test('overwriting one long key cannot grow a log without bound', () => {
+  const { tree, path } = openTree({ memtableBytes: 256 << 10 });
+  for (let i = 0; i < 200; i++) tree.put('k'.repeat(60_000), `${i}`);
+  expect(fs.statSync(logOf(path)).size).toBeLessThan(600_000);
+});
+
+test("the arena for the longest log's replay stays within 31-bit offsets", () => {
+  expect(newArena(roomNeeded(2 ** 30, 80_000_000)).byteLength).toBeLessThan(2 ** 31);
 });

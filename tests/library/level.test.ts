@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { lsm, LsmLevel, node, padded, ROOT } from '../support/built.js';
+import { lsm, LsmError, LsmLevel, node, padded, ROOT } from '../support/built.js';
 import { filesOf, flipByte, newTreePath, scratch } from '../support/folders.js';
 import { withCode } from '../support/trees.js';
 
@@ -79,4 +79,46 @@ test('never blocks for a flush or a compaction, and keeps waiting writes in orde
   await db.clear({ lt: 'a', limit: 2500, reverse: true });
   expect(await db.keys({ lt: 'a' }).all()).toHaveLength(5500);
   await db.close();
+});
+
+test.each(['.sst', '.blob'])(
+  'an iterator that has met a damaged %s never looks complete',
+  async (ending) => {
+    const db = openLevel({ blobThresholdBytes: 0 });
+    await db.batch(
+      Array.from({ length: 1000 }, (_, i) => ({ type: 'put', key: padded(i), value: 'v' })),
+    );
+    await db.close();
+    flipByte(filesOf(db.location, ending)[0], 4000);
+    await db.open();
+    const iterator = db.iterator();
+    for (let i = 0; i < 3; i++) {
+      await expect(iterator.nextv(1000)).rejects.toMatchObject({ cause: expect.any(LsmError) });
+    }
+  },
+);
+
+test('waits for the lock without blocking its holder', async () => {
+  const holder = openLevel();
+  await holder.open();
+  const waiter = openLevel({ lockTimeoutMs: 60_000 }, holder.location);
+  setTimeout(() => holder.close(), 30);
+  await waiter.open();
+  expect([holder.status, waiter.status]).toEqual(['closed', 'open']);
+});
+
+test('a compaction that is asked for during another is done too', async () => {
+  const db = openLevel();
+  await db.batch(
+    Array.from({ length: 5000 }, (_, i) => ({
+      type: 'put',
+      key: padded(i),
+      value: 'v'.repeat(500),
+    })),
+  );
+  await db.compactRange();
+  const first = db.compactRange();
+  await db.del(padded(0));
+  await Promise.all([first, db.compactRange()]);
+  expect(JSON.parse(lsm(db.location, 'info', '--json').stdout).approximate_items).toBe(4999);
 });

@@ -77,3 +77,27 @@ test.each([[[]], [['-b']]])(
     });
   },
 );
+
+test('expired tables go from a tree that nobody calls', async () => {
+  const { tree, path } = openTree();
+  for (let i = 0; i < 100; i++) tree.put(padded(i), valueOf(i, 5000), { ttlMs: 1500 });
+  tree.flush();
+  await until(() => filesOf(path, '.sst').length === 0);
+  expect(tree.stats().entries).toBe(0);
+});
+
+test.runIf(process.platform === 'linux')('reading workers let go of deleted tables', async () => {
+  const { tree, path } = openTree({ threads: 2 });
+  fill(tree, 5000, (i) => [padded(i), valueOf(i, 100)]);
+  tree.flush();
+  const targetOf = (link) => fs.existsSync(link) && fs.readlinkSync(link);
+  const openTables = () =>
+    filesOf('/proc/self/fd')
+      .map(targetOf)
+      .filter((file) => file && file.startsWith(path) && file.includes('.sst'));
+  await until(() => tree.getMany([...tree.keys()]) && openTables().length === 2);
+  tree.deleteRange('0', '9');
+  tree.compact();
+  await until(() => openTables().length === 0);
+  expect(tree.count()).toBe(0);
+});

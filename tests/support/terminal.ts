@@ -4,12 +4,12 @@ import { onTestFinished } from 'vitest';
 import { ENV, until } from './built.js';
 
 /** A program on a real terminal. `sees` waits for text, and moves past it. */
-export function onTerminal(args, { env, cwd, file = process.execPath } = {}) {
+export function onTerminal(args, { env, cwd, cols = 100, file = process.execPath } = {}) {
   const defined = Object.entries({ ...ENV, TERM: 'xterm', ...env }).filter(
     ([, value]) => value !== undefined,
   );
   const child = pty.spawn(file, args, {
-    cols: 100,
+    cols,
     rows: 30,
     cwd,
     env: Object.fromEntries(defined),

@@ -43,7 +43,11 @@ export function explain(engine: Engine, key: Slice): Explanation {
     const settledBy = place instanceof Memtable ? 'memory' : place.lastProbe;
     steps.push({ place: nameOf(view, place), settledBy, isFound: entry !== undefined });
   });
+  // Gathering versions is no get, and must not count towards the read amplification.
+  const { counters } = view.context.tables;
+  const counted = { ...counters };
   const versions = [...versionsOf(view, key)].sort((a, b) => b.seqno - a.seqno);
+  Object.assign(counters, counted);
   return { steps, versions, verdict: live ? 'found' : whyGone(versions.at(0)) };
 }
 

@@ -4,7 +4,7 @@ import { allBlobBytes, type Run, sum } from '../table/table-meta.js';
 /** About what an entry takes in a memtable beyond its key and value. */
 const ENTRY_OVERHEAD_BYTES = 36;
 const LEVEL0_MEMTABLES = 4;
-const TABLES_PER_LEVEL = 16;
+const TABLES_PER_LEVEL = 4;
 
 /**
  * How large each level should be. Sizes are weights, counted in full memtables.

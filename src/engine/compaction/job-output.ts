@@ -57,7 +57,7 @@ export class JobOutput {
     const copy = { ...meta, id: this.context.newFileId(), folder: this.job.folder };
     const path = layout.path('table', copy.id, copy.folder);
     this.paths.push(path);
-    linkOrCopy(fs, layout.path('table', meta.id, meta.folder), path, () => this.context.checkIn(0));
+    linkOrCopy(fs, layout.path('table', meta.id, meta.folder), path, () => this.context.checkIn());
     this.result.tables.push(copy);
   }
 

@@ -40,8 +40,8 @@ export interface JobContext {
   fs: FileSystem;
   layout: Layout;
   newFileId(): number;
-  /** Called often, with the entries done so far. Throws to stop the job. */
-  checkIn(entries: number): void;
+  /** Called often, at times with the entries done so far. Throws to stop the job. */
+  checkIn(entries?: number): void;
 }
 
 export function flushJob(memtable: Memtable, tuning: Tuning, nowMs: number): Job {

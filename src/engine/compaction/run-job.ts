@@ -9,6 +9,7 @@ import { MergingCursor } from '../cursor/merging-cursor.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
 import { FlushCursor } from '../memtable/flush-cursor.js';
 import { Memtable } from '../memtable/memtable.js';
+import { BLOCK_BYTES } from '../table/block-builder.js';
 import { RunCursor } from '../table/run-cursor.js';
 import { findTable, type Table } from '../table/table.js';
 import type { Run } from '../table/table-meta.js';
@@ -20,7 +21,7 @@ const ENTRIES_PER_CHECK_IN = 256;
 
 /** Runs a flush or a compaction on this thread. One that fails leaves no file behind. */
 export function runJob(job: Job, context: JobContext): JobResult {
-  const descriptors = new DescriptorCache(context.fs);
+  const descriptors = new DescriptorCache(context.fs, () => context.checkIn());
   const output = new JobOutput(job, context, new BlobReader(descriptors, context.layout));
   try {
     if (job.copyOnly) for (const table of job.runs.flat()) output.copy(table);
@@ -50,8 +51,9 @@ function merge(job: Job, context: JobContext, store: TableStore, output: JobOutp
 
   let count = 0;
   for (let more = cursor.seek(undefined); more; more = cursor.next()) {
-    if (++count % ENTRIES_PER_CHECK_IN === 0) context.checkIn(count);
     let { entry } = cursor;
+    if (++count % ENTRIES_PER_CHECK_IN === 0 || entry.payload.length > BLOCK_BYTES)
+      context.checkIn(count);
     if (below && entry.tag & EXPIRES && entry.isExpired(job.nowMs)) {
       // Dropping it outright would uncover an older value.
       tombstone.key.aim(entry.key, entry.key.start, entry.key.length);

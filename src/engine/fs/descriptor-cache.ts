@@ -11,10 +11,14 @@ export class DescriptorCache {
   private readonly files = new Map<string, File>();
   private capacity: number | undefined;
 
-  constructor(private readonly fs: FileSystem) {}
+  constructor(
+    private readonly fs: FileSystem,
+    /** Called before each read. */ private readonly onUse?: () => void,
+  ) {}
 
   /** The file is good until the next call. */
   get(path: string): File {
+    this.onUse?.();
     return this.files.get(path) ?? this.open(path);
   }
 

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { ioError } from '../base/errors.js';
+import { MIB } from '../base/limits.js';
 import type { File, FileSystem, OpenMode } from './file-system.js';
 import { tryKernelLock } from './kernel-lock.js';
 
@@ -8,6 +9,7 @@ const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
 const { readSync, writeSync } = fs;
 const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
 const ASSUMED_DESCRIPTOR_LIMIT = 256;
+const AMPLE_DESCRIPTORS = 16_384;
 
 /** The real disk. Without `durable` it skips every sync, for trees that die with the process. */
 export class NodeFileSystem implements FileSystem {
@@ -52,7 +54,13 @@ export class NodeFileSystem implements FileSystem {
   }
 
   remove(path: string): void {
-    attempt('remove', path, () => fs.unlinkSync(path), 'ENOENT');
+    // Freeing a file's pages takes milliseconds, and is done by whoever lets go of it last.
+    const last = this.holdIfLarge(path);
+    try {
+      attempt('remove', path, () => fs.unlinkSync(path), 'ENOENT');
+    } finally {
+      if (last !== undefined) fs.close(last, () => {});
+    }
   }
 
   descriptorLimit(): number {
@@ -61,6 +69,15 @@ export class NodeFileSystem implements FileSystem {
       return Number(/Max open files\s+(\d+)/.exec(limits)?.[1] ?? ASSUMED_DESCRIPTOR_LIMIT);
     } catch {
       return ASSUMED_DESCRIPTOR_LIMIT;
+    }
+  }
+
+  private holdIfLarge(path: string): number | undefined {
+    try {
+      if ((fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0) < MIB) return undefined;
+      return this.descriptorLimit() >= AMPLE_DESCRIPTORS ? fs.openSync(path, O_RDONLY) : undefined;
+    } catch {
+      return undefined;
     }
   }
 }

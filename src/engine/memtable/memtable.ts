@@ -8,6 +8,9 @@ import { MAX_ENTRY_OVERHEAD_BYTES, Skiplist } from './skiplist.js';
 /** What a range tombstone counts for, which bounds how many a memtable collects. */
 const RANGE_TOMBSTONE_BYTES = 1024;
 
+/** Keeps offsets within 31 bits, and is more than any memtable can have held. */
+const MAX_CAPACITY_BYTES = 1_950_000_000;
+
 /** All that another thread needs to read a memtable in place. */
 export interface MemtableImage {
   arena: SharedArrayBuffer;
@@ -23,7 +26,7 @@ export function roomNeeded(operationBytes: number, count: number): number {
 }
 
 export function newArena(capacityBytes: number): SharedArrayBuffer {
-  return new SharedArrayBuffer(Skiplist.arenaBytesFor(capacityBytes));
+  return new SharedArrayBuffer(Skiplist.arenaBytesFor(Math.min(capacityBytes, MAX_CAPACITY_BYTES)));
 }
 
 /** The writes with firstSeqno ≤ seqno < endSeqno, in memory. */

@@ -14,7 +14,8 @@ export class Scanner {
   private readonly cursor: Cursor;
   private readonly stop: Slice | undefined;
   private origin: Uint8Array | undefined;
-  private state: 'unsought' | 'walking' | 'ended' | 'closed' = 'unsought';
+  private state: 'unsought' | 'walking' | 'ended' | 'failed' | 'closed' = 'unsought';
+  private failure: unknown = undefined;
 
   constructor(
     private readonly view: View,
@@ -30,32 +31,28 @@ export class Scanner {
     view.pins++;
   }
 
+  /** Once it has thrown, it throws again: a scan that met damage must never look complete. */
   next(): boolean {
-    const { cursor, stop, state } = this;
-    const { context } = this.view;
-    if (context.isClosed) throw closed('tree');
+    const { state } = this;
+    if (this.view.context.isClosed) throw closed('tree');
     if (state === 'closed') throw closed('iterator');
-    if (state === 'ended') return false;
-    // Set first, so that a cursor that has thrown is never moved again.
-    this.state = 'ended';
-    let more =
-      state === 'walking' ? cursor.next() : cursor.seek(this.origin && Slice.of(this.origin));
-    for (; more; more = cursor.next()) {
-      const { entry } = cursor;
-      if (stop !== undefined && entry.key.compare(stop) < 0 === this.reverse) return false;
-      if (entry.tag === VALUE || !(entry.isTombstone() || entry.isExpired(this.nowMs))) {
-        this.entry = entry;
-        this.state = 'walking';
-        return true;
-      }
-      context.skippedEntries++;
+    if (state === 'failed') throw this.failure;
+    try {
+      const isFound = state !== 'ended' && this.findLive(state === 'walking');
+      this.state = isFound ? 'walking' : 'ended';
+      return isFound;
+    } catch (error) {
+      throw this.fail(error);
     }
-    return false;
   }
 
   /** The current value, good until the next read of the tree. */
   value(): Slice {
-    return this.view.value(this.entry);
+    try {
+      return this.view.value(this.entry);
+    } catch (error) {
+      throw this.fail(error);
+    }
   }
 
   /** Makes `next` go on from `key`, itself included. A key outside the range ends the scan. */
@@ -71,5 +68,25 @@ export class Scanner {
     this.state = 'closed';
     this.cursor.close();
     this.view.unpin();
+  }
+
+  private fail(error: unknown): unknown {
+    this.state = 'failed';
+    return (this.failure = error);
+  }
+
+  private findLive(isWalking: boolean): boolean {
+    const { cursor, stop, origin } = this;
+    let more = isWalking ? cursor.next() : cursor.seek(origin && Slice.of(origin));
+    for (; more; more = cursor.next()) {
+      const { entry } = cursor;
+      if (stop !== undefined && entry.key.compare(stop) < 0 === this.reverse) return false;
+      if (entry.tag === VALUE || !(entry.isTombstone() || entry.isExpired(this.nowMs))) {
+        this.entry = entry;
+        return true;
+      }
+      this.view.context.skippedEntries++;
+    }
+    return false;
   }
 }

@@ -10,7 +10,7 @@ import { Reader } from '../read/reader.js';
 import type { Scanner } from '../read/scanner.js';
 import { Snapshot } from '../read/snapshot.js';
 import type { View } from '../read/view.js';
-import { ReadPool } from '../worker/read-pool.js';
+import type { ReadPool } from '../worker/read-pool.js';
 import { type OpenFolder, openForReading, openForWriting } from './open-folder.js';
 import { type EngineOptions, resolveSettings, type Settings } from './options.js';
 import type { Condition } from './scheduler.js';
@@ -41,8 +41,7 @@ export class Engine extends Reader {
     this.wasCreated = opened.wasCreated;
     this.claim = opened.claim;
     this.writing = settings.readOnly ? undefined : new Writer(this.state);
-    const { threads, cacheBytes } = settings;
-    this.readPool = threads > 1 ? new ReadPool(this.state.setup, threads, cacheBytes) : undefined;
+    this.readPool = this.state.readPool;
   }
 
   static open(path: string, options: EngineOptions = {}): Engine {

@@ -3,6 +3,7 @@ import type { Scheduler } from './scheduler.js';
 import type { TreeState } from './tree-state.js';
 
 const TICK_MS = 50;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 /** With no write for this many ticks, a tree is at rest. */
 const TICKS_TO_REST = 10;
 /** Stepping over this many dead entries has cost about as much as clearing them away will. */
@@ -14,6 +15,7 @@ const SKIPPED_ENTRIES_LIMIT = 250_000;
  */
 export class Housekeeper {
   private timer: NodeJS.Timeout | undefined = undefined;
+  private expiryTimer: NodeJS.Timeout | undefined = undefined;
   private isStopped = false;
   private seenSeqno = -1;
   private quietTicks = 0;
@@ -43,6 +45,7 @@ export class Housekeeper {
 
   stop(): void {
     this.isStopped = true;
+    clearTimeout(this.expiryTimer);
     clearInterval(this.timer);
   }
 
@@ -61,7 +64,24 @@ export class Housekeeper {
     if (scheduler.isIdle && !state.reaper.hasWork) {
       clearInterval(this.timer);
       this.timer = undefined;
+      this.wakeAtExpiry();
     }
+  }
+
+  /** Looks again when the next table has expired as far as it will. */
+  wakeAtExpiry(): void {
+    const { manifest, settings } = this.state;
+    const nowMs = settings.clock();
+    const waitMs = manifest.levels
+      .flat()
+      .reduce(
+        (least, { lastExpiryMs }) =>
+          lastExpiryMs > nowMs ? Math.min(least, lastExpiryMs - nowMs) : least,
+        Infinity,
+      );
+    clearTimeout(this.expiryTimer);
+    if (waitMs === Infinity) return;
+    this.expiryTimer = setTimeout(() => this.wake(), Math.min(waitMs, MAX_TIMER_MS)).unref();
   }
 
   private flushWouldFreeSpace(): boolean {

@@ -47,8 +47,8 @@ export function nextFlush(state: TreeState, logs: LogChain): Step | undefined {
 
 /** Chooses compactions, by the tree's shape and by what has been asked for. */
 export class Compactions {
-  /** The stage that a major compaction has reached, while one is asked for. */
-  major: 'merge' | 'blobs' | undefined = undefined;
+  /** The latest request for a major compaction, until it is done. */
+  major: { stage: 'merge' | 'blobs' } | undefined = undefined;
   isAtRest = false;
   scansAreSlow = false;
   /** Only what is asked for is done. */
@@ -57,8 +57,8 @@ export class Compactions {
   constructor(private readonly state: TreeState) {}
 
   next(): Step | undefined {
-    const { state } = this;
-    const plan = this.major ? this.nextOfMajor() : this.pick();
+    const { state, major } = this;
+    const plan = major ? this.nextOfMajor(major.stage) : this.pick();
     if (!plan) return undefined;
     const { manifest } = state;
     const { action, level, reason } = plan;
@@ -72,7 +72,7 @@ export class Compactions {
         const added = isRename ? removed : result.tables;
         const counters = { compactions: 1, compactionBytes: resultBytes(result) };
         state.install({ removed, added, level, blobs: result.blobs, counters });
-        if (this.major === 'merge' && reason === 'major') this.major = 'blobs';
+        if (major) major.stage = 'blobs';
         const outcome = action === 'merge' ? `merged into ${describe(result)}` : `${action}`;
         const where = action === 'drop' ? '' : ` in L${level}`;
         state.settings.logger.debug(
@@ -82,10 +82,10 @@ export class Compactions {
     };
   }
 
-  private nextOfMajor(): Plan | undefined {
+  private nextOfMajor(stage: 'merge' | 'blobs'): Plan | undefined {
     const { manifest, sealed } = this.state;
-    if (this.major === 'merge' && sealed.length > 0) return undefined;
-    const plan = this.major === 'merge' ? pickMajor(manifest) : pickAfterMajor(manifest);
+    if (stage === 'merge' && sealed.length > 0) return undefined;
+    const plan = stage === 'merge' ? pickMajor(manifest) : pickAfterMajor(manifest);
     if (!plan) this.major = undefined;
     return plan;
   }

@@ -1,4 +1,4 @@
-import { hasCode, messageOf } from '../base/errors.js';
+import { closed, hasCode, messageOf } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
 import { type JobRunner, type Outcome, WorkerRunner } from '../worker/job-runner.js';
 import { Compactions, nextFlush, type Step } from './lanes.js';
@@ -96,6 +96,7 @@ export class Scheduler {
     this.forgetErrors();
     for (this.advance(); !isOver(); this.advance()) {
       await new Promise((resolve) => setTimeout(resolve, ASYNC_POLL_MS));
+      if (this.state.reads.isClosed) throw closed('tree');
     }
   }
 

@@ -8,6 +8,7 @@ import { Memtable, newArena } from '../memtable/memtable.js';
 import { ReadContext } from '../read/read-context.js';
 import { View } from '../read/view.js';
 import { drawFileId, type TreeSetup } from '../worker/protocol.js';
+import { ReadPool } from '../worker/read-pool.js';
 import { ArenaPool } from './arena-pool.js';
 import type { OpenFolder } from './open-folder.js';
 import type { Settings } from './options.js';
@@ -28,6 +29,8 @@ export class TreeState {
   readonly setup: TreeSetup;
   readonly jobContext: JobContext;
   readonly reaper: Reaper;
+  /** Present with more than one thread. */
+  readonly readPool: ReadPool | undefined;
   manifest: Manifest;
   /** Oldest first. */
   readonly sealed: Sealed[];
@@ -65,9 +68,12 @@ export class TreeState {
     );
     this.setup.nextFileId[0] = BigInt(nextFileId);
     this.jobContext = { fs, layout, newFileId: () => drawFileId(this.setup), checkIn() {} };
-    this.reaper = new Reaper(fs, temporary ? undefined : layout.folder, ({ id, path }) =>
-      this.reads.forget(id, path),
-    );
+    this.reaper = new Reaper(fs, temporary ? undefined : layout.folder, ({ id, path }) => {
+      this.reads.forget(id, path);
+      this.readPool?.closeFiles();
+    });
+    const { threads, cacheBytes } = settings;
+    this.readPool = threads > 1 ? new ReadPool(this.setup, threads, cacheBytes) : undefined;
   }
 
   get nextSeqno(): number {

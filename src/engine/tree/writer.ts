@@ -1,4 +1,5 @@
 import { cancelled, LsmError, messageOf } from '../base/errors.js';
+import { GIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
 import { OperationReader, type WriteBatch } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
@@ -61,6 +62,7 @@ export class Writer {
       state.sweep();
     }
     scheduler.advance();
+    this.housekeeper.wakeAtExpiry();
   }
 
   checkWritable(): void {
@@ -119,7 +121,7 @@ export class Writer {
     const { scheduler } = this;
     const { compactions, compactionLane, flushLane } = scheduler;
     this.startFlush();
-    compactions.major = 'merge';
+    compactions.major = { stage: 'merge' };
     return () => {
       try {
         if (compactions.major === undefined && !signal?.aborted) return true;
@@ -159,7 +161,10 @@ export class Writer {
   private mustSealFor(batch: WriteBatch): boolean {
     const { active, manifest } = this.state;
     if (!active?.count) return false;
-    const { memtableEntries } = manifest.tuning;
+    const { memtableEntries, memtableBytes } = manifest.tuning;
+    // An overwrite costs the log its whole key, and the memtable nothing of it.
+    if (this.logs.currentBytes + batch.operationBytes > Math.min(2 * memtableBytes, GIB))
+      return true;
     if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
     return !active.hasRoom(roomNeeded(batch.operationBytes, batch.count));
   }

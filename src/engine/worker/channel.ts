@@ -4,6 +4,7 @@ import { elapsedMs } from '../base/sleep.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import {
   CANCEL,
+  CLOSE_FILES,
   EXITED,
   HEARTBEAT,
   PROGRESS,
@@ -86,6 +87,10 @@ export class Channel<Answer> {
     this.lastBeat = beat;
     this.lastLookMs = nowMs;
     return hasExited || this.silenceMs > SILENCE_LIMIT_MS ? 'dead' : undefined;
+  }
+
+  closeFiles(): void {
+    this.port.postMessage(CLOSE_FILES);
   }
 
   cancel(): void {

@@ -8,6 +8,7 @@ import { Layout } from '../fs/file-names.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import {
   CANCEL,
+  CLOSE_FILES,
   drawFileId,
   EXITED,
   HEARTBEAT,
@@ -28,7 +29,7 @@ const context: JobContext = {
   newFileId: () => drawFileId(setup),
   checkIn(entries) {
     Atomics.add(status, HEARTBEAT, 1);
-    Atomics.store(status, PROGRESS, Math.min(entries, 2 ** 31 - 1));
+    if (entries) Atomics.store(status, PROGRESS, Math.min(entries, 2 ** 31 - 1));
     if (Atomics.load(status, CANCEL) !== 0) throw cancelled();
   },
 };
@@ -49,7 +50,8 @@ function serve(request: Request): Reply<unknown> {
   }
 }
 
-port.on('message', (request: Request) => {
+port.on('message', (request: Request | typeof CLOSE_FILES) => {
+  if (request === CLOSE_FILES) return reads.closeFiles();
   port.postMessage(serve(request));
   ring();
 });

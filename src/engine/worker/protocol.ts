@@ -43,6 +43,8 @@ export interface ReadAnswer {
   counters: ReadCounters;
 }
 
+/** Tells a reading worker to let go of its descriptors. It has no reply. */
+export const CLOSE_FILES = 'close files';
 export type Request = { job: Job } | { task: ReadTask; view?: ViewImage };
 export type Reply<T> = { value: T } | { failure: Failure };
 

@@ -76,6 +76,14 @@ export class ReadPool {
     }
   }
 
+  /** A deleted file keeps its space for as long as any worker has it open. */
+  closeFiles(): void {
+    for (const member of this.members ?? []) {
+      if (member.snapshot) member.channel.closeFiles();
+      member.snapshot = undefined;
+    }
+  }
+
   close(): void {
     for (const { channel } of this.members ?? []) channel.close();
     this.members = [];

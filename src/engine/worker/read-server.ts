@@ -29,6 +29,10 @@ export class ReadServer {
     return { packed, counters };
   }
 
+  closeFiles(): void {
+    this.context?.descriptors.close();
+  }
+
   private adopt(image: ViewImage): void {
     const context = (this.context ??= new ReadContext(
       this.fs,
@@ -39,8 +43,6 @@ export class ReadServer {
     const manifest = image.manifest ?? this.manifest;
     if (!manifest) return;
     if (this.manifest && manifest !== this.manifest) {
-      // Closing every descriptor is the simplest way to let go of the files that were deleted.
-      context.descriptors.close();
       const live = new Set(manifest.levels.flat().map(({ id }) => id));
       for (const { id } of this.manifest.levels.flat())
         if (!live.has(id)) context.tables.forget(id);

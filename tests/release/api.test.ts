@@ -1,0 +1,63 @@
+// What programs may rely on. Names may be added here, and none taken away.
+
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { LsmTree, node, ROOT } from '../support/built.js';
+import { openTree } from '../support/trees.js';
+
+const READS = ['count', 'get', 'getMany', 'has', 'keys', 'scan'];
+const WRITES = ['delete', 'deleteRange', 'put'];
+
+function membersOf(object) {
+  if (object === Object.prototype) return [];
+  const own = Object.getOwnPropertyNames(object).filter((name) => name !== 'constructor');
+  return [...own, ...membersOf(Object.getPrototypeOf(object))].sort();
+}
+
+test('the package exports the same names to import and to require', () => {
+  const require = createRequire(join(ROOT, 'package.json'));
+  expect(Object.keys(require('lsm-store')).sort()).toEqual(['LsmError', 'LsmTree']);
+  expect(Object.keys(require('lsm-store/level'))).toEqual(['LsmLevel']);
+  const imports = `import { LsmError, LsmTree } from 'lsm-store'; import { LsmLevel } from 'lsm-store/level';
+    console.log(typeof LsmError, typeof LsmTree, typeof LsmLevel);`;
+  expect(node(['--input-type=module', '-e', imports], { cwd: ROOT }).stdout).toBe(
+    'function function function\n',
+  );
+});
+
+test('the types that it exports', () => {
+  const source = fs.readFileSync(join(ROOT, 'src', 'index.ts'), 'utf8');
+  const names = [...source.matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/[A-Z]\w+/g));
+  expect(names.sort().join(' ')).toBe(
+    'Batch DeleteOptions Loss LsmError LsmErrorCode LsmTree OpenOptions Problem PutOptions RangeOptions ' +
+      'ReadOptions RepairReport ScanOptions Snapshot Transaction TreeStats VerifyReport WriteOptions',
+  );
+});
+
+test('the members of its objects', () => {
+  const { tree } = openTree();
+  const treeOnly = [
+    'batch',
+    'checkpoint',
+    'close',
+    'compact',
+    'flush',
+    'snapshot',
+    'stats',
+    'transaction',
+    'verify',
+  ];
+  expect(
+    Object.getOwnPropertyNames(LsmTree).filter((name) => typeof LsmTree[name] === 'function'),
+  ).toEqual(['open', 'repair']);
+  expect(membersOf(tree)).toEqual([...READS, ...WRITES, ...treeOnly].sort());
+  expect(membersOf(tree.batch())).toEqual(['commit', ...WRITES]);
+  expect(membersOf(tree.snapshot())).toEqual(['close', ...READS]);
+  expect(tree.transaction(membersOf)).toEqual([...READS, ...WRITES].sort());
+  expect(Object.keys(tree.stats()).join(' ')).toBe(
+    'entries tombstones diskBytes logBytes blobFiles blobBytes sealedMemtables nextSeqno levels',
+  );
+  expect(tree.verify()).toEqual({ problems: [], files: 1, entries: 0 });
+});

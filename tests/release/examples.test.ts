@@ -1,0 +1,56 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ENV, LSM, LSM_TREE, node, ROOT } from '../support/built.js';
+import { scratch } from '../support/folders.js';
+import { onTerminal } from '../support/terminal.js';
+
+function blocksOf(page, language) {
+  const text = fs.readFileSync(join(ROOT, page), 'utf8');
+  const blocks = [...text.matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, 'gm'))];
+  expect(blocks.length).toBeGreaterThan(0);
+  return blocks.map(([, block]) => block);
+}
+
+/** A folder in which the package and its commands are installed. */
+function project() {
+  const cwd = scratch();
+  fs.mkdirSync(join(cwd, 'node_modules'));
+  fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'));
+  fs.symlinkSync(LSM, join(cwd, 'lsm'));
+  fs.symlinkSync(LSM_TREE, join(cwd, 'lsm-tree'));
+  return { cwd, env: { ...ENV, PATH: `${cwd}:${ENV.PATH}` } };
+}
+
+test.each(['README.md', 'docs/workloads.md'])('the commands in %s print what it shows', (page) => {
+  const options = project();
+  for (const block of blocksOf(page, 'console')) {
+    for (const [, command, output] of block.matchAll(/^\$ (.*)\n((?:(?!\$ ).*\n)*)/gm)) {
+      expect(
+        spawnSync('sh', ['-c', command], { ...options, encoding: 'utf8' }).stdout,
+        command,
+      ).toBe(output);
+    }
+  }
+});
+
+test("the README's shell transcript is what a terminal shows", async () => {
+  const [transcript] = blocksOf('README.md', 'text');
+  const shell = onTerminal([LSM, 'db'], { cwd: scratch(), cols: 80 });
+  await shell.sees('lsm> ');
+  for (const [, line] of transcript.matchAll(/^.*lsm> (.*)/gm)) await shell.run(line);
+  expect(shell.text().slice(shell.text().indexOf('lsm> '))).toBe(`${transcript}lsm> `);
+});
+
+test.each([
+  ['README.md', 'Ada\nuser:1 Ada\nuser:2 Grace\n'],
+  ['docs/library.md', 'a { n: 1 }\n'],
+])('the program in %s runs', (page, stdout) => {
+  const [program] = blocksOf(page, 'js');
+  expect(node(['--input-type=module', '-e', program], project())).toMatchObject({
+    status: 0,
+    stdout,
+    stderr: '',
+  });
+});
