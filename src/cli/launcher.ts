@@ -1,5 +1,5 @@
-// Starts `lsm` from bytecode that the build has saved, which spares a one-shot a third of its time.
-// V8 takes only bytecode of its own version and flags; with any other, it compiles as usual.
+// Starts `lsm` from bytecode that the build has saved, so that a one-shot compiles nothing.
+// It suits only the Node that ran the build. Any other compiles the bundle as usual.
 
 import fs from 'node:fs';
 import { join } from 'node:path';
@@ -7,7 +7,10 @@ import { Script } from 'node:vm';
 import type * as program from './main.js';
 
 const BUNDLE_PATH = join(__dirname, 'lsm.js');
-const BYTECODE_PATH = join(__dirname, 'lsm.bytecode');
+const BYTECODE_PATH = join(
+  __dirname,
+  `${process.version}-${process.platform}-${process.arch}.bytecode`,
+);
 
 function load(cachedData?: Buffer): typeof program & { script: Script } {
   const source = `(function (module, require, __dirname) {${fs.readFileSync(BUNDLE_PATH, 'utf8')}\n})`;
@@ -23,7 +26,8 @@ export function main(): Promise<number> {
 
 /** For the build. V8 compiles a function when it is first called, so the common ones are run first. */
 export async function saveBytecode(): Promise<void> {
-  fs.rmSync(BYTECODE_PATH, { force: true });
+  for (const name of fs.readdirSync(__dirname))
+    if (name.endsWith('.bytecode')) fs.rmSync(join(__dirname, name));
   const { main, script } = load();
   const folder = fs.mkdtempSync(join(__dirname, 'warm-up-'));
   try {

@@ -14,7 +14,12 @@ import { isTerminal, printError, Sink } from '../text/sink.js';
 import { commandLineWords } from './arguments.js';
 import { completionScript } from './completion-script.js';
 import { Log } from './logging.js';
-import { PROGRAM_FLAGS, type ProgramOptions, toEngineOptions } from './program-flags.js';
+import {
+  PROGRAM_FLAGS,
+  type ProgramOptions,
+  toEngineOptions,
+  TUNING_FLAGS,
+} from './program-flags.js';
 import { programHelp } from './program-help.js';
 
 const FAILED = 1;
@@ -90,6 +95,9 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   await out.useColour();
   if (options.separationThreshold !== undefined && !options.blobTree) {
     out.warn('Warning: --separation-threshold has no effect without --blob-tree');
+  }
+  if (options.readOnly && Object.keys(TUNING_FLAGS).some((name) => name in options)) {
+    out.warn('Warning: options that are stored with the tree stay as they are under --read-only');
   }
   try {
     if (invocation) return await runOnce(runner, invocation);

@@ -7,7 +7,7 @@ import type { Condition } from '../engine/tree/scheduler.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
 import { bytesField } from '../text/json.js';
-import { expandHome } from '../text/units.js';
+import { counted, expandHome } from '../text/units.js';
 import { type Context, defineCommand, warnOfBatch } from './command.js';
 
 export const flush = defineCommand({
@@ -51,7 +51,7 @@ export const verify = defineCommand({
     const { fs } = resolveSettings(session.options.engine);
     const { problems, files, entries } = await pacer('verifying').run(checkTree(fs, session.path));
     if (problems.length === 0)
-      return out.ok(`${files} files, ${entries} entries, no damage`, { files, entries });
+      return out.ok(`no damage in ${counted(files, 'file')}`, { files, entries });
     out.data(
       problems.map(({ message }) => escapeText(message)),
       { ok: false, files, entries, problems },
@@ -82,7 +82,9 @@ export const repair = defineCommand({
     if (losses.length > 0) out.sink.line('These keys may be lost, or show older data:');
     for (const loss of losses)
       out.sink.line(`  ${showLoss(codec, loss)}: ${escapeText(loss.message)}`);
-    out.ok(`${keys} keys in ${escapeText(dest)}${losses.length === 0 ? ', nothing lost' : ''}`);
+    out.ok(
+      `${counted(keys, 'key')} in ${escapeText(dest)}${losses.length === 0 ? ', nothing lost' : ''}`,
+    );
   },
 });
 

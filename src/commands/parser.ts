@@ -57,7 +57,16 @@ export class Parser {
     const flags = readFlags({ ...this.generalFlags, ...command?.flags }, found, restore);
     const positionals = (found._ as string[]).map(restore);
     if (command) positionals.splice(this.leadingCount, 0, ...positionals.splice(0, 1));
-    return this.divide(positionals, flags);
+    const parsed = this.divide(positionals, flags);
+    // In "set key -h" it was meant as the value, and showing help would pass for success.
+    if (
+      (flags.help || flags.version) &&
+      command?.access === 'write' &&
+      parsed.operands.length > 0
+    ) {
+      throw unexpected(flags.help ? '--help' : '--version');
+    }
+    return parsed;
   }
 
   private divide(positionals: string[], flags: Record<string, unknown>): Parsed {
@@ -154,8 +163,12 @@ function recognise(word: string, flags: Flags): { option: string; flag: Flag; at
         return { option: word.slice(0, end), flag, attached: word.slice(end).replace(/^=/, '') };
     }
   }
+  throw unexpected(word);
+}
+
+function unexpected(word: string): UsageError {
   const shown = cutText(word, 50).head;
-  throw new UsageError(
-    `unexpected argument '${shown}'; a key or value that starts with a dash goes after '--'`,
+  return new UsageError(
+    `unexpected argument '${shown}': no such option here; a key or value that starts with a dash goes after '--'`,
   );
 }

@@ -118,6 +118,9 @@ export const exportCommand = defineCommand({
     if (file !== '-' && dirname(resolve(path)) === resolve(session.path)) {
       throw new UsageError("the file would lie among the tree's own; name one outside its folder");
     }
+    if (file === '-' && out.isJson && format !== 'jsonl') {
+      throw new UsageError(`--json cannot go with ${format} on stdout; name a file`);
+    }
     const codec = context.codec();
     const range = withPrefix(context, prefix);
     warnOfBatch(context, 'export');

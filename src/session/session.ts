@@ -24,6 +24,8 @@ export interface SessionOptions {
 /** A tree and the pending batch. The tree is opened by the first call that needs it. */
 export class Session {
   batch: PendingBatch | undefined = undefined;
+  /** Whether any write has been made. */
+  hasWritten = false;
   private opened: Engine | undefined = undefined;
   private hasUnsyncedWrites = false;
 
@@ -52,11 +54,7 @@ export class Session {
   inventory(): Inventory {
     this.prepareFiles();
     const { fs, tuning } = resolveSettings(this.options.engine);
-    return new Inventory(
-      fs,
-      this.path,
-      tuning.levelDirs?.map(({ folder }) => folder),
-    );
+    return new Inventory(fs, this.path, tuning.levelDirs);
   }
 
   /** Good until the next read. */
@@ -145,7 +143,7 @@ export class Session {
 
   private writing(): Engine {
     this.engine.writer();
-    this.hasUnsyncedWrites = true;
+    this.hasWritten = this.hasUnsyncedWrites = true;
     return this.engine;
   }
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { hasCode, LsmError } from '../engine/base/errors.js';
-import { DataError } from '../text/errors.js';
+import { cutShort, DataError, OutputClosed } from '../text/errors.js';
 import type { Lines } from '../text/lines.js';
 import { LINE_TOO_LONG, readScript } from '../text/script.js';
 import type { Shell } from './shell.js';
@@ -41,6 +41,7 @@ export async function runPiped(
   try {
     await readScript({ take, answer }, { charset: options.charset, warn }, signal);
   } catch (error) {
+    if (error instanceof OutputClosed && session.hasWritten) throw cutShort();
     if (!hasCode(error, 'LSM_CANCELLED')) throw error;
   }
   answer();

@@ -34,7 +34,7 @@ export class Prompt {
   private text = '';
   private history: readonly string[];
   private search: HistorySearch | undefined;
-  private isPasting = false;
+  isPasting = false;
   private wasReturn = false;
   private isClosed = false;
 

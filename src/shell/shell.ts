@@ -9,7 +9,7 @@ import { elapsedMs } from '../engine/base/sleep.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { cutText } from '../text/escape.js';
-import { showDuration } from '../text/units.js';
+import { counted, showDuration } from '../text/units.js';
 import { quoteWord, splitWords } from './words.js';
 
 /** A generated script may make the same slip on every line. */
@@ -23,6 +23,8 @@ export class Shell implements ShellControls {
   /** Whether any line has gone wrong, and whether any work has failed. */
   hasErred = false;
   hasFailed = false;
+  /** The line that is running came in a pasted block. */
+  isPasted = false;
   private readonly parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);
   private quotingWarnings = 0;
   /** Known for piped lines. */
@@ -68,7 +70,7 @@ export class Shell implements ShellControls {
       out.sink.flush();
       if (session.batch) out.warn('Warning: discarding uncommitted batch');
       if (this.ending === 'abort')
-        out.warn(`Warning: dropped ${session.unflushedWrites()} unflushed writes`);
+        out.warn(`Warning: dropped ${counted(session.unflushedWrites(), 'unflushed write')}`);
     } finally {
       session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
     }
@@ -100,10 +102,11 @@ export class Shell implements ShellControls {
     const isUsage = error instanceof UsageError;
     this.hasErred = true;
     this.hasFailed ||= !isUsage && !isMisplaced;
-    // Nobody is there to retype a piped line, so its batch must not be stored without it.
+    // Nobody is there to retype a piped or pasted line, so its batch must not be stored without it.
     const isLostWrite = isUsage || (!isMisplaced && invocation?.command.access !== 'read');
-    if (batch && lineNumber !== undefined && isLostWrite)
-      batch.spoiledBy ??= `line ${lineNumber} failed`;
+    if (batch && isLostWrite && (lineNumber !== undefined || this.isPasted)) {
+      batch.spoiledBy ??= `${this.isPasted ? 'a pasted line' : `line ${lineNumber}`} failed`;
+    }
     if (hasCode(error, 'LSM_CANCELLED')) runner.out.error('Interrupted');
     else runner.out.error(runner.describe(error) + this.where());
   }

@@ -46,6 +46,7 @@ export async function runOnTerminal(shell: Shell, termination: AbortSignal): Pro
       if (line === undefined) return void process.stdout.write('\n');
       history.add(line);
       runner.signal = (running = new AbortController()).signal;
+      shell.isPasted = prompt.isPasting;
       await shell.run(line);
       answer(shell);
     }

@@ -11,13 +11,18 @@ export class Source {
   readonly totalBytes: number | undefined;
   readBytes = 0;
   private readonly descriptor: number;
+  private readonly isPipe: boolean;
   private stream: Readable | undefined;
   private chunks: AsyncIterator<Buffer> | undefined;
 
   /** `-` is standard input. */
   constructor(readonly path: string) {
     try {
-      this.descriptor = path === '-' ? 0 : fs.openSync(path, 'r');
+      // Opening a named pipe would otherwise wait for a writer, deaf to Ctrl-C.
+      this.isPipe = path !== '-' && fs.statSync(path).isFIFO();
+      const { O_RDONLY, O_NONBLOCK } = fs.constants;
+      this.descriptor =
+        path === '-' ? 0 : fs.openSync(path, O_RDONLY | (this.isPipe ? O_NONBLOCK : 0));
       const stats = fs.fstatSync(this.descriptor);
       this.totalBytes = stats.isFile() ? stats.size : undefined;
       if (stats.isDirectory()) {
@@ -55,9 +60,15 @@ export class Source {
     return length === 0 ? undefined : chunk.subarray(0, length);
   }
 
+  private openStream(): Readable {
+    const fd = this.descriptor;
+    if (fd === 0) return process.stdin;
+    const net = this.isPipe && process.getBuiltinModule('node:net');
+    return net ? new net.Socket({ fd, writable: false }) : fs.createReadStream('', { fd });
+  }
+
   private readStream(signal: AbortSignal | undefined): Promise<Buffer | undefined> {
-    this.stream ??=
-      this.descriptor === 0 ? process.stdin : fs.createReadStream('', { fd: this.descriptor });
+    this.stream ??= this.openStream();
     const chunks = (this.chunks ??= this.stream[Symbol.asyncIterator]());
     return new Promise((resolve, reject) => {
       const stop = (): void => resolve(undefined);

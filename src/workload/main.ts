@@ -1,6 +1,6 @@
 import { name as packageName, version } from '../../package.json';
 import { hasCode, messageOf } from '../engine/base/errors.js';
-import { OutputClosed, UsageError } from '../text/errors.js';
+import { cutShort, OutputClosed, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { readScript } from '../text/script.js';
 import { Termination } from '../text/signals.js';
@@ -34,6 +34,7 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
   const termination = new Termination();
   const { signal } = termination;
   const engine = openTree(options);
+  const firstSeqno = engine.endSeqno();
   const metrics = options.metrics ? new Metrics(engine) : undefined;
   const isSilent = options.silent ?? false;
   const isInteractive = isTerminal(0) && isTerminal(1);
@@ -47,6 +48,8 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
     interpreter.finishAnswers();
     if (metrics && !signal.aborted) engine.settle();
   } catch (error) {
+    if (error instanceof OutputClosed && options.db && engine.endSeqno() > firstSeqno)
+      throw cutShort();
     if (!hasCode(error, 'LSM_CANCELLED')) throw error;
   } finally {
     try {

@@ -11,7 +11,7 @@ import {
   toggle,
   valued,
 } from '../text/flags.js';
-import { parseLevelDirs, parseSetting, parseSize, showLevelDirs } from '../text/units.js';
+import { counted, parseLevelDirs, parseSetting, parseSize, showLevelDirs } from '../text/units.js';
 
 /** More than a pair of integers takes in the memtable. */
 const BUFFER_BYTES_PER_ENTRY = 64;
@@ -119,7 +119,7 @@ export function bannerText(tuning: Tuning, { threads = 1, db }: WorkloadOptions)
   }));
   return [
     `lsm-tree: buffer ${buffer}, ${tuning.maxLevels} levels, ratio ${tuning.levelRatio}, ` +
-      `false-positive rate ${tuning.bloomFpr}, ${threads} threads`,
+      `false-positive rate ${tuning.bloomFpr}, ${counted(threads, 'thread')}`,
     `Tree: ${db ?? 'temporary'}${shifted.length > 0 ? `, level folders ${showLevelDirs(shifted)}` : ''}`,
     'Commands: p KEY VALUE, g KEY, r START END, d KEY, l FILE, s, q',
   ];

@@ -119,6 +119,15 @@ describe('output', () => {
     expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: '000000\n', stderr: '' });
   });
 
+  test('that nobody reads any more is an error for a script that writes', () => {
+    const script =
+      'set -o pipefail; seq 400000 | sed "s/.*/set k& v/" > "$3.txt"; "$@" < "$3.txt" | head -1';
+    expect(bash(script, newTreePath())).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('output was closed'),
+    });
+  });
+
   test('is the same with threads', () => {
     const path = filled();
     expect(lsm(path, 'scan', '--threads', '3').stdout).toBe(lsm(path, 'scan').stdout);

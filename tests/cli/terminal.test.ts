@@ -173,6 +173,24 @@ test('Ctrl-C stops a scan, a count and a compaction, and keeps the shell', async
   expect(await shell.run('count')).toContain('1500000\n');
 });
 
+test('a bad line spoils a pasted batch, and not a typed one', async () => {
+  const shell = await openShell();
+  shell.type('\x1b[200~begin\rset a 1\rsett b 2\rcommit\r\x1b[201~');
+  await shell.sees('because a pasted line failed\nlsm> ');
+  for (const line of ['begin', 'sett b 2', 'set b 2', 'commit']) await shell.run(line);
+  expect(await shell.run('scan -qk')).toBe('b\n');
+});
+
+test('Ctrl-C stops a wait for a named pipe', async () => {
+  const cwd = scratch();
+  spawnSync('mkfifo', ['fifo'], { cwd });
+  const shell = await openShell(undefined, { cwd });
+  shell.type('import fifo\r');
+  await shell.sees('fifo\n');
+  shell.type(CTRL_C);
+  expect(await shell.sees('lsm> ')).toBe('Interrupted\n');
+});
+
 test('timing shows how long a command took', async () => {
   const shell = await openShell();
   await shell.run('timing on');

@@ -6,8 +6,9 @@ import type { File, FileSystem } from '../fs/file-system.js';
 import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
+import type { LevelDir } from '../manifest/tuning.js';
 import { liveLogs } from '../tree/recovery.js';
-import { holdsTree, liveFiles, noTreeAt } from '../tree/survey.js';
+import { followMovedFolders, holdsTree, liveFiles, noTreeAt } from '../tree/survey.js';
 import { type Damage, isDamage, orDamage } from './file-walk.js';
 
 /** The files of a tree that may be too damaged to open. No writer deletes one until `close`. */
@@ -20,11 +21,11 @@ export class Inventory {
   readonly descriptors: DescriptorCache;
   private readonly pin: File | undefined;
 
-  /** `levelFolders` says where else to look if the manifest cannot. */
+  /** `levelDirs` says where else to look if the manifest cannot. */
   constructor(
     readonly fs: FileSystem,
     path: string,
-    levelFolders: readonly string[] = [],
+    levelDirs: readonly LevelDir[] = [],
   ) {
     const folder = resolve(path);
     checkIsTree(fs, folder);
@@ -35,12 +36,17 @@ export class Inventory {
       const manifest = fs.kind(manifestPath)
         ? orDamage(() => readManifest(fs, folder))
         : { damage: missing(manifestPath) };
+      this.layout = new Layout(
+        folder,
+        isDamage(manifest) ? notedTreeId(fs, folder) : manifest.treeId,
+      );
       if (isDamage(manifest)) this.manifestDamage = manifest;
-      else this.manifest = manifest;
-      this.layout = new Layout(folder, this.manifest?.treeId ?? notedTreeId(fs, folder));
+      else this.manifest = followMovedFolders(fs, this.layout, manifest, levelDirs);
       this.files = this.manifest
         ? [...liveFiles(this.layout, this.manifest), ...liveLogs(this.list(), this.manifest)]
-        : [undefined, ...levelFolders].flatMap((levelFolder) => this.list(levelFolder));
+        : [undefined, ...new Set(levelDirs.map((dir) => dir.folder))].flatMap((levelFolder) =>
+            this.list(levelFolder),
+          );
     } catch (error) {
       this.close();
       throw error;

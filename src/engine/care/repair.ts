@@ -48,11 +48,7 @@ export function* repair(
   options: EngineOptions,
 ): Task<RepairReport> {
   const { fs, tuning } = resolveSettings(options);
-  const inventory = new Inventory(
-    fs,
-    path,
-    tuning.levelDirs?.map(({ folder }) => folder),
-  );
+  const inventory = new Inventory(fs, path, tuning.levelDirs);
   try {
     makeDestination(fs, resolve(destination));
     let isBuilt = false;

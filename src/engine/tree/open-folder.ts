@@ -9,7 +9,7 @@ import { readManifest, writeManifest } from '../manifest/manifest-file.js';
 import { DEFAULT_BLOB_THRESHOLD_BYTES, DEFAULT_TUNING, retune } from '../manifest/tuning.js';
 import type { Settings } from './options.js';
 import { replayLogs } from './recovery.js';
-import { holdsTree, listFiles, liveFiles, noTreeAt } from './survey.js';
+import { followMovedFolders, holdsTree, listFiles, liveFiles, noTreeAt } from './survey.js';
 import type { Sealed } from './tree-state.js';
 
 /** A tree's folder, claimed and read. */
@@ -72,13 +72,14 @@ function makeLevelFolders({ fs, tuning }: Settings): void {
 
 function readFolder(folder: string, settings: Settings): Omit<OpenFolder, 'claim' | 'wasCreated'> {
   const { fs } = settings;
-  const manifest = readManifest(fs, folder);
+  const stored = readManifest(fs, folder);
+  const layout = new Layout(folder, stored.treeId);
+  const manifest = followMovedFolders(fs, layout, stored, settings.tuning.levelDirs);
   const kind = manifest.tuning.blobThresholdBytes === undefined ? 'plain' : 'blob';
   if (settings.kind && settings.kind !== kind) {
     const message = `${folder} is a ${kind} tree, and cannot be opened as a ${settings.kind} tree`;
     throw new LsmError('LSM_WRONG_KIND', message);
   }
-  const layout = new Layout(folder, manifest.treeId);
   const files = listFiles(fs, layout, manifest);
   const present = new Set(files.map(({ path }) => path));
   const absent = liveFiles(layout, manifest).find(({ path }) => !present.has(path));

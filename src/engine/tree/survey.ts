@@ -12,6 +12,8 @@ import {
 import type { FileSystem } from '../fs/file-system.js';
 import { notedTreeId } from '../fs/reader-pins.js';
 import { levelFolders, type Manifest } from '../manifest/manifest.js';
+import type { LevelDir } from '../manifest/tuning.js';
+import type { TableMeta } from '../table/table-meta.js';
 
 /** What a folder may hold and still count as empty: a tree half made, and what systems leave. */
 const IGNORED_NAMES = [
@@ -54,11 +56,34 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
 export function listFiles(fs: FileSystem, layout: Layout, manifest: Manifest): FoundFile[] {
   return [undefined, ...levelFolders(manifest)].flatMap((folder) => {
     if (folder !== undefined && fs.kind(folder) !== 'folder') {
-      const message = `the level folder ${folder} is missing; put it back or mount it${REPAIR_HINT}`;
+      const message = `the level folder ${folder} is missing; put it back, or give its new place as the level folder${REPAIR_HINT}`;
       throw new LsmError('LSM_DAMAGED', message, { file: folder });
     }
     return layout.recognise(fs.list(folder ?? layout.folder), folder);
   });
+}
+
+/** The manifest, with each level folder that is gone looked for among the `given` ones. */
+export function followMovedFolders(
+  fs: FileSystem,
+  layout: Layout,
+  manifest: Manifest,
+  given: readonly LevelDir[] | undefined,
+): Manifest {
+  const gone = given ? levelFolders(manifest).filter((folder) => !fs.kind(folder)) : [];
+  if (!given || gone.length === 0) return manifest;
+  const follow = (table: TableMeta): TableMeta => {
+    const place =
+      gone.includes(table.folder ?? '') &&
+      given.find(({ folder }) => fs.kind(layout.path('table', table.id, folder)));
+    return place ? { ...table, folder: place.folder } : table;
+  };
+  const levelDirs = manifest.tuning.levelDirs.filter(({ folder }) => !gone.includes(folder));
+  return {
+    ...manifest,
+    tuning: { ...manifest.tuning, levelDirs },
+    levels: manifest.levels.map((run) => run.map(follow)),
+  };
 }
 
 /** The tables and blob files that a manifest names. */
