@@ -88,7 +88,7 @@ export class Shell implements ShellControls {
   private conclude(startMs: number | undefined): void {
     const { out, status } = this.runner;
     if (status === 1) this.hasErred = this.hasFailed = true;
-    if (startMs === undefined || !this.showsTiming) return;
+    if (startMs === undefined || !this.showsTiming || this.ending) return;
     // A write is not done until it is synced, which printing its answer sees to.
     out.sink.flush();
     out.note(`Time: ${showDuration(elapsedMs() - startMs)}`);

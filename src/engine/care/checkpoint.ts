@@ -6,7 +6,7 @@ import { linkOrCopy } from '../fs/file-writer.js';
 import { emptyFolder, makeDestination } from '../fs/folders.js';
 import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
-import { writeManifest } from '../manifest/manifest-file.js';
+import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
 import { liveFiles } from '../tree/survey.js';
 import type { Task } from './task.js';
@@ -45,9 +45,11 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
     }
     createPinFile(fs, folder);
     fs.syncFolder(folder);
-    writeManifest(fs, folder, manifest);
-    noteTreeId(fs, folder, treeId);
+    stageManifest(fs, folder, manifest);
+    // From here on the copy may be a tree, and half undoing that would make it a damaged one.
     isPartial = false;
+    publishManifest(fs, folder);
+    noteTreeId(fs, folder, treeId);
   } finally {
     snapshot.close();
     if (isPartial) emptyFolder(fs, folder);
