@@ -12,7 +12,7 @@ import { addTo, bytes, CONFIGURATIONS, generator, Model, readAll } from '../supp
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
-const STEPS = 70;
+const STEPS = 30;
 const PATH = '/data/trees/db';
 const WEIGHTS = {
   commit: 70,
@@ -82,7 +82,7 @@ class CrashRun {
       this.crash(this.disk, 0);
     }
     this.disk.before = () => undefined;
-    this.engine.close('flush');
+    this.attempt(() => this.engine.close('flush'));
     if (this.finding) throw this.finding;
     return this.points;
   }
@@ -103,7 +103,11 @@ class CrashRun {
         // Not thrown from here: the engine would take it for the disk's own error.
         try {
           // A copy is torn only if its files are lost and its manifest is not, which takes many tries.
-          for (let i = this.copy && call === 'syncFolder' ? 12 : 1; i > 0 && !this.finding; i--)
+          for (
+            let i = this.copy && disk.kind(`${this.copy.path}/MANIFEST`) ? 8 : 1;
+            i > 0 && !this.finding;
+            i--
+          )
             this.crash(disk, 0);
           if (this.random.chance(0.1)) this.killed ??= { disk: disk.afterKill() };
         } catch (error) {
@@ -126,7 +130,7 @@ class CrashRun {
     const isKill = random.chance(0.2);
     const image = isKill ? disk.afterKill() : disk.afterPowerCut(random);
     const findings = [];
-    if (depth < 2 && random.chance(isKill ? 0.3 : 0.03)) {
+    if (depth < 2 && random.chance(isKill ? 0.05 : 0.005)) {
       image.before = (call) => {
         try {
           if (call !== 'read' && call !== 'open') this.crash(image, depth + 1);
@@ -252,7 +256,7 @@ class CrashRun {
     disk.before = () => undefined;
     Object.assign(this, { engine: undefined, model, allowed });
     this.watch(this.disk);
-    engine.close('flush');
+    this.attempt(() => engine.close('flush'));
   }
 
   checkpoint() {

@@ -2,13 +2,24 @@ import { expect, test } from 'vitest';
 import { checkpoint } from '../../src/engine/care/checkpoint.js';
 import { finish } from '../../src/engine/care/task.js';
 import { Engine } from '../../src/engine/tree/engine.js';
+import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { crashRun } from './crash-run.js';
 
-test('loses nothing that was synced, at 10,000 crash points and with failing calls', () => {
+test('loses nothing that was synced, at 15,000 crash points and with failing calls', () => {
   let points = 0;
-  for (let seed = 1; points < 10_000; seed++) points += crashRun(seed);
-  expect(points).toBeGreaterThanOrEqual(10_000);
+  for (let seed = 1; points < 15_000; seed++) points += crashRun(seed);
+  expect(points).toBeGreaterThanOrEqual(15_000);
+});
+
+test('a tree whose first manifest was never synced is not left with a log and no manifest', () => {
+  const first = new SimulatedDisk();
+  first.before = (call, path) => call === 'syncFolder' && path === '/db' && 'EIO';
+  expect(() => Engine.open('/db', { fs: first })).toThrow(/EIO/);
+  const fs = first.afterKill();
+  Engine.open('/db', { fs }).put('k', 'v');
+  for (let seed = 0; seed < 50; seed++)
+    expect(fs.afterPowerCut(seeded(seed)).kind('/db/MANIFEST')).toBe('file');
 });
 
 test('a checkpoint whose last sync fails is whole, or no tree', () => {
@@ -22,4 +33,18 @@ test('a checkpoint whose last sync fails is whole, or no tree', () => {
   };
   expect(() => finish(checkpoint(engine, '/copy'))).toThrow(/EIO/);
   expect(Engine.open('/copy', { fs, readOnly: true }).get('a').text()).toBe('1');
+});
+
+test('folders that an earlier attempt made, and did not sync, survive with the tree', () => {
+  const fs = new SimulatedDisk();
+  fs.makeFolder('/a');
+  fs.makeFolder('/a/b');
+  Engine.open('/a/b/db', { fs }).put('k', 'v', undefined, true);
+  for (let seed = 0; seed < 20; seed++) {
+    expect(
+      Engine.open('/a/b/db', { fs: fs.afterPowerCut(seeded(seed)) })
+        .get('k')
+        ?.text(),
+    ).toBe('v');
+  }
 });

@@ -6,16 +6,18 @@ import { type FileSystem, removeIfPossible } from './file-system.js';
 export function makeDurableFolder(fs: FileSystem, folder: string): void {
   const parent = dirname(folder);
   if (parent === folder) return;
-  if (fs.kind(parent) === undefined) makeDurableFolder(fs, parent);
-  if (fs.kind(folder) === 'file') {
+  // Also parents that exist: whoever made one may have died before syncing it.
+  makeDurableFolder(fs, parent);
+  const kind = fs.kind(folder);
+  if (kind === 'file') {
     throw new LsmError('LSM_NOT_A_TREE', `${folder} is a file, not a folder`, { file: folder });
   }
-  fs.makeFolder(folder);
+  if (!kind) fs.makeFolder(folder);
   try {
     fs.syncFolder(parent);
   } catch (error) {
-    // One may be allowed into a folder without being allowed to read the one above it.
-    if (!hasSystemCode(error, 'EACCES')) throw error;
+    // One may be allowed to write in a folder, and not even to read those above it.
+    if (!hasSystemCode(error, 'EACCES', 'EPERM', 'EROFS')) throw error;
   }
 }
 

@@ -41,11 +41,9 @@ export class Writer {
     const { manifest, layout, settings } = state;
     const live = new Set(liveFiles(layout, manifest).map(({ path }) => path));
     const leftovers = files.filter(({ path }) => !live.has(path));
-    if (leftovers.length > 0) {
-      // If the last writer died between renaming the manifest and syncing that, a power cut
-      // could still bring back the old one, which needs these files.
-      settings.fs.syncFolder(layout.folder);
-    }
+    // If the last writer died between renaming the manifest and syncing that, a power cut could
+    // still undo it: after we have deleted the old one's files, or built on the new one.
+    settings.fs.syncFolder(layout.folder);
     const logs = liveLogs(files, manifest);
     for (const file of leftovers)
       if (!logs.includes(file)) state.reaper.died(file, manifest.generation);
