@@ -4,6 +4,7 @@
 import assert from 'node:assert';
 import fs from 'node:fs';
 import { Data, LARGE_VALUE_BYTES, makeValues, seeded, shuffled } from './data.js';
+import peakMemoryBytes from './peak-memory.cjs';
 import { folderBytes, MIB } from './system.js';
 
 const BATCH = 1000;
@@ -40,7 +41,7 @@ async function afterWrites(db, us, userBytes) {
     leftMs,
     amplification,
     diskBytes: folderBytes(path),
-    rssBytes: process.resourceUsage().maxRSS * 1024,
+    rssBytes: peakMemoryBytes(),
   };
 }
 
@@ -77,7 +78,7 @@ async function reading(operations, prepare, pass) {
   const input = prepare(3);
   const us = await timed(operations, () => pass(db, input));
   await db.close();
-  return { us, rssBytes: process.resourceUsage().maxRSS * 1024 };
+  return { us, rssBytes: peakMemoryBytes() };
 }
 
 function gets(isAbsent) {

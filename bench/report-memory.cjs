@@ -1,3 +1,3 @@
 process.on('exit', () => {
-  require('node:fs').writeSync(2, `maxRSS ${process.resourceUsage().maxRSS}\n`);
+  require('node:fs').writeSync(2, `peak bytes ${require('./peak-memory.cjs')()}\n`);
 });

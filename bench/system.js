@@ -41,7 +41,7 @@ export function run([command, ...args], { input, output } = {}) {
 /** Runs a Node script, and also reports the most memory that it held. */
 export function runNode(args, files) {
   const result = run([process.execPath, '--require', here('report-memory.cjs'), ...args], files);
-  return { ...result, rssBytes: Number(/maxRSS (\d+)/.exec(result.stderr)[1]) * 1024 };
+  return { ...result, rssBytes: Number(/peak bytes (\d+)/.exec(result.stderr)[1]) };
 }
 
 /** Lets the disk catch up, so that one run does not pay for the one before. */

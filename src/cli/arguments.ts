@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { toWord } from '../text/codec.js';
 
 /**
@@ -8,6 +8,6 @@ import { toWord } from '../text/codec.js';
 export function commandLineWords(): string[] {
   const words = process.argv.slice(2);
   if (process.platform !== 'linux' || !words.some((word) => word.includes('\uFFFD'))) return words;
-  const raw = fs.readFileSync('/proc/self/cmdline', 'latin1').split('\0').slice(0, -1);
+  const raw = readFileSync('/proc/self/cmdline', 'latin1').split('\0').slice(0, -1);
   return raw.slice(-words.length).map((word) => toWord(Buffer.from(word, 'latin1')));
 }

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { existsSync } from 'node:fs';
 import { name as packageName, version } from '../../package.json';
 import { type Invocation, lookUpCommand } from '../commands/invocation.js';
 import { Output } from '../commands/output.js';
@@ -57,7 +57,7 @@ function textOnly({ command, operands, flags }: Parsed): string | undefined {
 }
 
 function refuseCommandAsPath(path: string): void {
-  if (!lookUpCommand(COMMANDS, path) || fs.existsSync(path)) return;
+  if (!lookUpCommand(COMMANDS, path) || existsSync(path)) return;
   throw new UsageError(
     `'${path}' is a command, and the tree's path comes first: lsm <path> ${path} ` +
       `(for a tree of that name, write ./${path})`,

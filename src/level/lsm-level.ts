@@ -1,5 +1,10 @@
 import {
+  type AbstractBatchOperation,
+  type AbstractBatchOptions,
+  type AbstractChainedBatch,
   type AbstractDatabaseOptions,
+  type AbstractDelOptions,
+  type AbstractPutOptions,
   AbstractLevel,
   type AbstractOpenOptions,
 } from 'abstract-level';
@@ -28,6 +33,7 @@ import { WriteQueue } from './write-queue.js';
 
 export type LsmLevelOptions<K, V> = AbstractDatabaseOptions<K, V> & TreeOptions;
 
+type Base<K, V> = AbstractLevel<Buffer | Uint8Array | string, K, V>;
 type Operation = { type: 'put'; key: Data; value: Data } | { type: 'del'; key: Data };
 
 const MANIFEST = {
@@ -56,6 +62,23 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
   K,
   V
 > {
+  // Level's own writes, with the `sync` option added to their types.
+  declare put: Base<K, V>['put'] &
+    (<Key = K, Value = V>(
+      key: Key,
+      value: Value,
+      options: AbstractPutOptions<Key, Value> & WriteOptions,
+    ) => Promise<void>);
+  declare del: Base<K, V>['del'] &
+    (<Key = K>(key: Key, options: AbstractDelOptions<Key> & WriteOptions) => Promise<void>);
+  declare batch: (() => AbstractChainedBatch<this, K, V> & {
+    write(options: WriteOptions): Promise<void>;
+  }) &
+    (<Key = K, Value = V>(
+      operations: AbstractBatchOperation<this, Key, Value>[],
+      options?: AbstractBatchOptions<Key, Value> & WriteOptions,
+    ) => Promise<void>);
+
   readonly location: string;
   #opened: { engine: Engine; writes: WriteQueue } | undefined;
   #batch = new WriteBatch();

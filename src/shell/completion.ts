@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import {} from 'node:fs';
 import type { Command, Context } from '../commands/command.js';
 import { DUMP_KINDS } from '../commands/dump.js';
 import { GENERAL_FLAGS } from '../commands/general-flags.js';

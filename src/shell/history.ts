@@ -1,4 +1,11 @@
-import fs from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  mkdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { messageOf } from '../engine/base/errors.js';
@@ -19,11 +26,11 @@ export class History {
   /** Newest first. */
   load(): string[] {
     const lines = this.attempt((path) => {
-      if (!fs.statSync(path, { throwIfNoEntry: false })?.isFile()) return [];
-      fs.chmodSync(path, OWNER_ONLY);
-      const all = fs.readFileSync(path, 'utf8').split('\n').filter(Boolean);
+      if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return [];
+      chmodSync(path, OWNER_ONLY);
+      const all = readFileSync(path, 'utf8').split('\n').filter(Boolean);
       const kept = all.slice(-HISTORY_LINES);
-      if (all.length > 2 * HISTORY_LINES) fs.writeFileSync(path, `${kept.join('\n')}\n`);
+      if (all.length > 2 * HISTORY_LINES) writeFileSync(path, `${kept.join('\n')}\n`);
       return kept;
     });
     return lines?.reverse() ?? [];
@@ -33,8 +40,8 @@ export class History {
   add(line: string): void {
     if (!/^\S/.test(line) || line.length > MAX_LINE_LENGTH) return;
     this.attempt((path) => {
-      fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-      fs.appendFileSync(path, `${line}\n`, { mode: OWNER_ONLY });
+      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+      appendFileSync(path, `${line}\n`, { mode: OWNER_ONLY });
     });
   }
 

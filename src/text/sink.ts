@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { fstatSync, writeSync } from 'node:fs';
 import { ByteBuffer } from '../engine/base/byte-buffer.js';
 import { ioError } from '../engine/base/errors.js';
 import { KIB } from '../engine/base/limits.js';
@@ -10,7 +10,7 @@ const FLUSH_BYTES = 256 * KIB;
 export function isTerminal(descriptor: number): boolean {
   try {
     // Loading node:tty costs more than a whole get, and a pipe or a file needs none of it.
-    if (process.platform !== 'win32' && !fs.fstatSync(descriptor).isCharacterDevice()) return false;
+    if (process.platform !== 'win32' && !fstatSync(descriptor).isCharacterDevice()) return false;
     return process.getBuiltinModule('node:tty').isatty(descriptor);
   } catch {
     return false;
@@ -21,7 +21,7 @@ export function isTerminal(descriptor: number): boolean {
 export function writeAll(descriptor: number, bytes: Uint8Array, name: string): void {
   for (let done = 0; done < bytes.length;) {
     try {
-      done += fs.writeSync(descriptor, bytes, done);
+      done += writeSync(descriptor, bytes, done);
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
       // Some other process may have made a pipe that we share non-blocking.

@@ -1,4 +1,12 @@
-import fs from 'node:fs';
+import {
+  closeSync,
+  constants,
+  createReadStream,
+  fstatSync,
+  openSync,
+  readSync,
+  statSync,
+} from 'node:fs';
 import type { Readable } from 'node:stream';
 import { cancelled, ioError } from '../engine/base/errors.js';
 import { KIB } from '../engine/base/limits.js';
@@ -19,11 +27,11 @@ export class Source {
   constructor(readonly path: string) {
     try {
       // Opening a named pipe would otherwise wait for a writer, deaf to Ctrl-C.
-      this.isPipe = path !== '-' && fs.statSync(path).isFIFO();
-      const { O_RDONLY, O_NONBLOCK } = fs.constants;
+      this.isPipe = path !== '-' && statSync(path).isFIFO();
+      const { O_RDONLY, O_NONBLOCK } = constants;
       this.descriptor =
-        path === '-' ? 0 : fs.openSync(path, O_RDONLY | (this.isPipe ? O_NONBLOCK : 0));
-      const stats = fs.fstatSync(this.descriptor);
+        path === '-' ? 0 : openSync(path, O_RDONLY | (this.isPipe ? O_NONBLOCK : 0));
+      const stats = fstatSync(this.descriptor);
       this.totalBytes = stats.isFile() ? stats.size : undefined;
       if (stats.isDirectory()) {
         this.close();
@@ -50,13 +58,13 @@ export class Source {
 
   close(): void {
     if (this.stream) this.stream.destroy();
-    else if (this.descriptor !== 0) fs.closeSync(this.descriptor);
+    else if (this.descriptor !== 0) closeSync(this.descriptor);
   }
 
   private async readFile(): Promise<Buffer | undefined> {
     await nextTurn();
     const chunk = Buffer.allocUnsafe(FILE_CHUNK_BYTES);
-    const length = fs.readSync(this.descriptor, chunk);
+    const length = readSync(this.descriptor, chunk);
     return length === 0 ? undefined : chunk.subarray(0, length);
   }
 
@@ -64,7 +72,7 @@ export class Source {
     const fd = this.descriptor;
     if (fd === 0) return process.stdin;
     const net = this.isPipe && process.getBuiltinModule('node:net');
-    return net ? new net.Socket({ fd, writable: false }) : fs.createReadStream('', { fd });
+    return net ? new net.Socket({ fd, writable: false }) : createReadStream('', { fd });
   }
 
   private readStream(signal: AbortSignal | undefined): Promise<Buffer | undefined> {

@@ -1,4 +1,12 @@
-import fs from 'node:fs';
+import {
+  closeSync,
+  fdatasyncSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { ioError } from '../engine/base/errors.js';
@@ -15,19 +23,15 @@ export class ExportFile {
 
   constructor(private readonly path: string) {
     try {
-      const existing = fs.statSync(path, { throwIfNoEntry: false });
-      this.target = existing?.isFile() ? fs.realpathSync(path) : path;
+      const existing = statSync(path, { throwIfNoEntry: false });
+      this.target = existing?.isFile() ? realpathSync(path) : path;
       if (!existing || existing.isFile()) {
         this.partial = join(
           dirname(this.target),
           `.${basename(this.target)}.${process.pid}.partial`,
         );
       }
-      this.descriptor = fs.openSync(
-        this.partial ?? path,
-        this.partial ? 'wx' : 'w',
-        existing?.mode,
-      );
+      this.descriptor = openSync(this.partial ?? path, this.partial ? 'wx' : 'w', existing?.mode);
     } catch (error) {
       throw ioError(error, 'write', path);
     }
@@ -40,8 +44,8 @@ export class ExportFile {
     this.write(this.sink.buffer.subarray());
     if (partial === undefined || descriptor === undefined) return;
     try {
-      fs.fdatasyncSync(descriptor);
-      fs.renameSync(partial, this.target);
+      fdatasyncSync(descriptor);
+      renameSync(partial, this.target);
     } catch (error) {
       throw ioError(error, 'write', this.path);
     }
@@ -51,9 +55,9 @@ export class ExportFile {
 
   /** Without a `commit` before it, this leaves nothing behind. */
   close(): void {
-    if (this.descriptor !== undefined) fs.closeSync(this.descriptor);
+    if (this.descriptor !== undefined) closeSync(this.descriptor);
     this.descriptor = undefined;
-    if (this.partial !== undefined) fs.rmSync(this.partial, { force: true });
+    if (this.partial !== undefined) rmSync(this.partial, { force: true });
   }
 
   private write(bytes: Buffer): void {

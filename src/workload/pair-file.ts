@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
 import { ioError } from '../engine/base/errors.js';
 import { KIB } from '../engine/base/limits.js';
 import { DataError } from '../text/errors.js';
@@ -13,7 +13,7 @@ export class PairFile {
   private readonly descriptor: number;
 
   constructor(private readonly path: string) {
-    this.descriptor = this.attempt(() => fs.openSync(path, 'r'));
+    this.descriptor = this.attempt(() => openSync(path, 'r'));
   }
 
   /** Visits the pairs of one chunk. False at the end of the file. */
@@ -21,7 +21,7 @@ export class PairFile {
     let length = 0;
     for (let count = -1; count !== 0 && length < chunk.length; length += count) {
       count = this.attempt(() =>
-        fs.readSync(this.descriptor, chunk, length, chunk.length - length, null),
+        readSync(this.descriptor, chunk, length, chunk.length - length, null),
       );
     }
     this.leftoverBytes = length % PAIR_BYTES;
@@ -32,7 +32,7 @@ export class PairFile {
   }
 
   close(): void {
-    fs.closeSync(this.descriptor);
+    closeSync(this.descriptor);
   }
 
   private attempt(call: () => number): number {

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { mkdtempSync, remove, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { hasCode, ioError, LsmError } from '../engine/base/errors.js';
@@ -29,7 +29,7 @@ export function openTree(options: WorkloadOptions): Engine {
       logger: { ...silentLogger, warn: (message) => printError(escapeText(`warning: ${message}`)) },
     });
   } catch (error) {
-    if (db === undefined) fs.rmSync(folder, { recursive: true, force: true });
+    if (db === undefined) rmSync(folder, { recursive: true, force: true });
     throw error;
   }
 }
@@ -41,14 +41,14 @@ export function closeTree(engine: Engine, isHurried: boolean): void {
   try {
     engine.close('abort');
   } finally {
-    for (const { path } of listFiles(settings.fs, layout, manifest)) settings.fs.remove(path);
-    fs.rmSync(layout.folder, { recursive: true, force: true });
+    for (const { path } of listFiles(settings.fs, layout, manifest)) settings.remove(path);
+    rmSync(layout.folder, { recursive: true, force: true });
   }
 }
 
 function makeTemporaryFolder(): string {
   try {
-    return fs.mkdtempSync(join(tmpdir(), 'lsm-tree-'));
+    return mkdtempSync(join(tmpdir(), 'lsm-tree-'));
   } catch (error) {
     throw ioError(error, 'make a temporary tree in', tmpdir());
   }

@@ -9,6 +9,7 @@ import {
   LSM,
   lsm,
   LsmTree,
+  node,
   padded,
   pipe,
   start,
@@ -261,4 +262,22 @@ test.each(['bash', 'zsh'])('the %s completion script offers commands and flags',
   expect(offer('-- db scan')).toContain('--reverse');
   expect(offer('"" db export --format')).toBe('jsonl json csv tsv ldb\n');
   expect(offer('"" db import')).toBe('\n');
+});
+
+test('levels fits 80 and 200 columns with thousands of tables', () => {
+  const path = newTreePath();
+  pipe(
+    lines(2000, (i) => `{"key":"${padded(i)}","value":"${'v'.repeat(600)}"}`),
+    '-q',
+    path,
+    '--memtable-size=1K',
+    'import',
+    '-',
+  );
+  lsm(path, 'compact');
+  for (const columns of [80, 200]) {
+    const { stdout } = node([LSM, path, 'levels'], { env: { COLUMNS: `${columns}` } });
+    expect(stdout).toMatch(/^L6 +2,000 .*█$/m);
+    expect(Math.max(...stdout.split('\n').map((line) => line.length))).toBe(columns - 1);
+  }
 });

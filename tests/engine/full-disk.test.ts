@@ -42,12 +42,13 @@ test.each(['.wal', '.sst', '.blob', 'MANIFEST.next'])(
 
 test('after a failed sync, writes are refused until the tree is reopened', () => {
   const { fs, engine } = openWithOldData();
+  engine.put('unsynced', '0');
   fs.before = (call) => call === 'sync' && 'EIO';
   expect(() => engine.put('a', '1', undefined, true)).toThrow(withCode('LSM_IO'));
   fs.before = () => undefined;
   expect(() => engine.put('b', '2')).toThrow(/until the tree is reopened/);
   expect(engine.get('old').text()).toBe(LARGE);
-  engine.close();
+  expect(() => engine.close()).toThrow(withCode('LSM_IO'));
   const reopened = Engine.open('/db', { fs });
   reopened.put('b', '2');
   expect(reopened.get('b').text()).toBe('2');

@@ -1,14 +1,16 @@
-import fs from 'node:fs';
-import { ioError } from '../base/errors.js';
+import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
+import { sleep } from '../base/sleep.js';
 import type { File, FileSystem, OpenMode } from './file-system.js';
 import { tryKernelLock } from './kernel-lock.js';
 
-const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
-// Bound once: looking them up on the module costs a twentieth of a put.
+// Not an import, which the bundle would wrap in getters that every read and write goes through.
+const fs = process.getBuiltinModule('node:fs');
 const { readSync, writeSync } = fs;
+const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
 const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
 const ASSUMED_DESCRIPTOR_LIMIT = 256;
+const RENAME_TRIES = 60;
 const AMPLE_DESCRIPTORS = 16_384;
 
 /** The real disk. Without `durable` it skips every sync, for trees that die with the process. */
@@ -46,7 +48,17 @@ export class NodeFileSystem implements FileSystem {
   }
 
   rename(from: string, to: string): void {
-    attempt('rename', from, () => fs.renameSync(from, to));
+    for (let tries = 1; ; tries++) {
+      try {
+        return attempt('rename', from, () => fs.renameSync(from, to));
+      } catch (error) {
+        // Windows will not replace a file while a reader, or a virus scanner, has it open.
+        const mayPass =
+          process.platform === 'win32' && hasSystemCode(error, 'EPERM', 'EACCES', 'EBUSY');
+        if (!mayPass || tries === RENAME_TRIES) throw error;
+        sleep(tries);
+      }
+    }
   }
 
   link(from: string, to: string): void {

@@ -8,7 +8,7 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import type { KeyRange } from '../base/key-range.js';
 import { MIB } from '../base/limits.js';
-import { Slice } from '../base/slice.js';
+import { copyBytes, Slice } from '../base/slice.js';
 import type { Reader } from './reader.js';
 
 const MAX_ANSWER_BYTES = 2 * MIB;
@@ -16,8 +16,12 @@ const MAX_ANSWER_BYTES = 2 * MIB;
 export type ReadTask = { keys: Uint8Array } | { ranges: KeyRange[] };
 
 export function pack(out: ByteBuffer, item: Slice | undefined): void {
-  out.appendUint32(item ? item.length : -1);
-  if (item) out.appendSlice(item);
+  if (!item) return out.appendUint32(-1);
+  const { length } = item;
+  out.reserve(4 + length);
+  out.view.setInt32(out.length, length, true);
+  copyBytes(item, item.start, out, out.length + 4, length);
+  out.length += 4 + length;
 }
 
 export class Unpacker {

@@ -178,14 +178,15 @@ export class Engine extends Reader {
     const { scheduler } = writing;
     writing.housekeeper.stop();
     scheduler.compactions.isAtRest = true;
-    if (mode !== 'settle' || state.failure) writing.stopCompacting();
-    if (state.failure) return () => scheduler.isIdle;
+    if (mode !== 'settle') writing.stopCompacting();
     if (mode === 'abort') writing.logs.discardCurrent();
-    else writing.startFlush();
+    else if (!state.failure) writing.startFlush();
     return () => {
       if (state.failure || scheduler.flushLane.error !== undefined) writing.stopCompacting();
       // No job may outlive the lock, even when the flush has failed.
-      return scheduler.isIdle && writing.isSettled();
+      if (!scheduler.isIdle) return false;
+      if (state.failure && mode !== 'abort' && state.active?.count) throw state.failure;
+      return writing.isSettled();
     };
   }
 

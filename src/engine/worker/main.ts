@@ -13,6 +13,7 @@ import {
   EXITED,
   HEARTBEAT,
   PROGRESS,
+  type ReadAnswer,
   type Reply,
   type Request,
   toFailure,
@@ -52,7 +53,9 @@ function serve(request: Request): Reply<unknown> {
 
 port.on('message', (request: Request | typeof CLOSE_FILES) => {
   if (request === CLOSE_FILES) return reads.closeFiles();
-  port.postMessage(serve(request));
+  const reply = serve(request);
+  const packed = 'value' in reply && (reply.value as Partial<ReadAnswer>).packed;
+  port.postMessage(reply, packed ? [packed.buffer as ArrayBuffer] : []);
   ring();
 });
 process.on('exit', () => {
