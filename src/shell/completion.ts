@@ -1,4 +1,4 @@
-import {} from 'node:fs';
+import { readdirSync } from 'node:fs';
 import type { Command, Context } from '../commands/command.js';
 import { DUMP_KINDS } from '../commands/dump.js';
 import { GENERAL_FLAGS } from '../commands/general-flags.js';
@@ -109,8 +109,7 @@ function fileNames(partial: string): string[] {
   const folder = partial.slice(0, partial.lastIndexOf('/') + 1);
   const showsHidden = partial.startsWith('.', folder.length);
   try {
-    return fs
-      .readdirSync(expandHome(folder) || '.', { withFileTypes: true })
+    return readdirSync(expandHome(folder) || '.', { withFileTypes: true })
       .filter(({ name }) => showsHidden || !name.startsWith('.'))
       .map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
   } catch {

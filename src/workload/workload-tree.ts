@@ -1,4 +1,4 @@
-import { mkdtempSync, remove, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { hasCode, ioError, LsmError } from '../engine/base/errors.js';
@@ -41,7 +41,7 @@ export function closeTree(engine: Engine, isHurried: boolean): void {
   try {
     engine.close('abort');
   } finally {
-    for (const { path } of listFiles(settings.fs, layout, manifest)) settings.remove(path);
+    for (const { path } of listFiles(settings.fs, layout, manifest)) settings.fs.remove(path);
     rmSync(layout.folder, { recursive: true, force: true });
   }
 }
