@@ -51,7 +51,12 @@ module.exports = {
   parserOptions: { ecmaVersion: 'latest', sourceType: 'module' },
   extends: ['eslint:recommended'],
   ignorePatterns: ['dist/', 'node_modules/'],
-  rules: { eqeqeq: 'error', 'prefer-const': 'error', 'no-control-regex': 'off' },
+  rules: {
+    curly: ['error', 'multi-line'],
+    eqeqeq: 'error',
+    'prefer-const': 'error',
+    'no-control-regex': 'off',
+  },
   overrides: [
     {
       files: ['**/*.ts'],

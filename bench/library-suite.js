@@ -68,8 +68,9 @@ export function librarySuite(settings, hasLongKeys = false) {
     const [base, scratch] = [join(folder, store), join(folder, 'scratch')];
     const job = { store, count, hasLongKeys, cacheBytes };
     remove(scratch);
-    if (store === 'db_bench')
+    if (store === 'db_bench') {
       return rocks ? measureRocks(rocks, { ...job, fills, base, scratch, filled }) : {};
+    }
     if (!fills && !filled.has(store)) measure({ ...job, row: 'batch', path: base });
     if (!fills) filled.add(store);
     if (changes) fs.cpSync(base, scratch, { recursive: true });
@@ -132,8 +133,9 @@ function measureRocks(spec, { count, cacheBytes = 64 * MIB, fills, base, scratch
       `--cache_size=${cacheBytes}`,
       ...more,
     ]).stdout;
-  if (!fills && !filled.has('db_bench'))
+  if (!fills && !filled.has('db_bench')) {
     bench('filluniquerandom,flush,waitforcompaction', `--db=${base}`, '--batch_size=1000');
+  }
   if (!fills) filled.add('db_bench');
   const output = fills
     ? bench(name, `--db=${scratch}`, ...flags)

@@ -59,8 +59,9 @@ async function fill(puts, options, putSome) {
   for (const [keys, values] of isStreamed ? groups : [...groups]) {
     us += await timed(puts, () => putSome(db, keys, values));
   }
-  for (let at = 0; at < puts; at += 997)
+  for (let at = 0; at < puts; at += 997) {
     assert.equal(db.get(data.key(order[at])), data.value(order[at]));
+  }
   return afterWrites(db, us, puts * (data.key(0).length + data.value(0).length));
 }
 
@@ -88,8 +89,9 @@ function gets(isAbsent) {
     (seed) => data.sample(operations, seed, isAbsent),
     (db, { keys, indexes }) => {
       for (let i = 0; i < operations; i++) {
-        if (db.get(keys[i]) !== (isAbsent ? undefined : data.value(indexes[i])))
+        if (db.get(keys[i]) !== (isAbsent ? undefined : data.value(indexes[i]))) {
           assert.fail(keys[i]);
+        }
       }
     },
   );
@@ -182,8 +184,9 @@ const ROWS = {
       indexes.map((_, i) => pool[i % pool.length]),
     ];
     const us = await timed(operations, () => putEach(db, keys, values));
-    for (const [key, value] of new Map(keys.map((key, i) => [key, values[i]])))
+    for (const [key, value] of new Map(keys.map((key, i) => [key, values[i]]))) {
       assert.equal(db.get(key), value);
+    }
     return afterWrites(db, us, operations * LARGE_VALUE_BYTES);
   },
 };

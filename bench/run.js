@@ -42,8 +42,9 @@ console.log(
   `Node ${process.version}, ${os.availableParallelism()} cores of ${os.cpus()[0].model}, medians of ${settings.runs} runs`,
 );
 try {
-  for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES))
+  for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
     SUITES[name](settings);
+  }
 } finally {
   remove(settings.folder);
 }

@@ -19,8 +19,9 @@ export function open(path, { cacheBytes, sync }) {
     }),
     get: (key) => select.get(key),
     scan(gte, limit, visit) {
-      for (const [key, value] of limit ? range.all(gte, limit) : range.iterate(gte, -1))
+      for (const [key, value] of limit ? range.all(gte, limit) : range.iterate(gte, -1)) {
         visit(key, value);
+      }
     },
     close: () => void db.close(),
   };

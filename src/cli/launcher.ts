@@ -26,8 +26,9 @@ export function main(): Promise<number> {
 
 /** For the build. V8 compiles a function when it is first called, so the common ones are run first. */
 export async function saveBytecode(): Promise<void> {
-  for (const name of readdirSync(__dirname))
+  for (const name of readdirSync(__dirname)) {
     if (name.endsWith('.bytecode')) rmSync(join(__dirname, name));
+  }
   const { main, script } = load();
   const folder = mkdtempSync(join(__dirname, 'warm-up-'));
   try {

@@ -17,8 +17,9 @@ export class Log implements Logger {
     if (quiet) this.level = 'silent';
     else if (verbose) this.level = LEVELS[Math.min(2 + verbose, LEVELS.length - 1)];
     else this.level = LEVELS.find((level) => level === named) ?? 'warn';
-    if (named && !LEVELS.includes(named as Level))
+    if (named && !LEVELS.includes(named as Level)) {
       this.warn(`LSM_LOG is none of ${LEVELS.join(', ')}`);
+    }
   }
 
   shows(level: Level): boolean {

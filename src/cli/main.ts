@@ -66,10 +66,11 @@ function refuseCommandAsPath(path: string): void {
 
 async function runOnTree(parsed: Parsed): Promise<number> {
   const [path] = parsed.leading;
-  if (!path)
+  if (!path) {
     throw new UsageError(
       'the required argument <PATH> was not provided; usage: lsm <path> [command]',
     );
+  }
   const options: ProgramOptions = parsed.flags;
   const invocation = parsed.command && toInvocation(COMMANDS, parsed);
   if (invocation?.command.access === 'shell') {
@@ -106,8 +107,9 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   } catch (error) {
     if (error instanceof OutputClosed || error instanceof UsageError) throw error;
     out.error(runner.describe(error));
-    if (error instanceof Error)
+    if (error instanceof Error) {
       log.debug(`caused by: ${((error.cause as Error | undefined) ?? error).stack}`);
+    }
     return FAILED;
   }
 }

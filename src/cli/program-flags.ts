@@ -2,13 +2,8 @@ import { GENERAL_FLAGS } from '../commands/general-flags.js';
 import type { EngineOptions } from '../engine/tree/options.js';
 import { parseCharset } from '../text/decoder.js';
 import { type FlagValues, toggle, valued } from '../text/flags.js';
-import {
-  parseChoice,
-  parseDurationMs,
-  parseLevelDirs,
-  parseSetting,
-  parseSize,
-} from '../text/units.js';
+import { parseLevelDirs } from '../text/level-dirs.js';
+import { parseChoice, parseDurationMs, parseSetting, parseSize } from '../text/units.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 10_000;
 const COMPRESSIONS = ['lz4', 'none'] as const;

@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { counted } from '../engine/base/counted.js';
 import { fromKeyText } from '../engine/base/key-range.js';
 import { FORMAT_VERSION } from '../engine/base/stamp.js';
 import {
@@ -30,8 +31,9 @@ export const dump = defineCommand({
   operands: ['kind', 'id?'],
   access: 'read',
   async run({ session, out, askedCodec, pacer: newPacer }, { kind, id }) {
-    if (!DUMP_KINDS.includes(kind))
+    if (!DUMP_KINDS.includes(kind)) {
       throw new UsageError(`cannot dump '${kind}'; expected one of ${DUMP_KINDS.join(', ')}`);
+    }
     const takesId = kind === 'table' || kind === 'blob';
     if (takesId && id === undefined) throw missingOperand(dump, 'id');
     if (id !== undefined && !(takesId && /^\d+(\.sst|\.blob)?$/.test(id))) {
@@ -74,8 +76,9 @@ function printManifest(
   { manifest, manifestDamage, files }: Inventory,
 ): void {
   if (!manifest) {
-    for (const { kind, id, path } of files)
+    for (const { kind, id, path } of files) {
       out.data(`found ${escapeText(path)}`, { kind: 'file', type: kind, id, path });
+    }
     throw manifestDamage?.damage;
   }
   const { levels, blobs, rangeTombstones, tuning, counters, ...facts } = manifest;
@@ -95,8 +98,8 @@ function printManifest(
       const tombstones = table.tombstones + table.weakTombstones;
       const folder = table.folder ? `, in ${escapeText(table.folder)}` : '';
       out.data(
-        `L${level} ${fileName('table', table.id)}: ${table.fileBytes} bytes, ${table.entries} entries, ` +
-          `${tombstones} tombstones, keys ${preview(codec, first)} .. ${preview(codec, last)}${folder}`,
+        `L${level} ${fileName('table', table.id)}: ${table.fileBytes} bytes, ${counted(table.entries, 'entry', 'entries')}, ` +
+          `${counted(tombstones, 'tombstone')}, keys ${preview(codec, first)} .. ${preview(codec, last)}${folder}`,
         {
           kind: 'table',
           level,
@@ -107,11 +110,12 @@ function printManifest(
       );
     }
   }
-  for (const blob of blobs)
+  for (const blob of blobs) {
     out.data(`${fileName('blob', blob.id)}: ${blob.fileBytes} bytes`, {
       kind: 'blob',
       ...snakeKeys(blob),
     });
+  }
   for (const span of rangeTombstones) {
     const item: DumpItem = { kind: 'range tombstone', span };
     out.data(showItem(codec, item).trim(), itemFields(codec, item));
@@ -123,13 +127,13 @@ function showItem(codec: Codec, item: DumpItem): string {
     case 'file':
       return `${basename(item.path)}: ${item.sizeBytes} bytes`;
     case 'commit':
-      return `@${item.offset} commit, ${item.sizeBytes} bytes, ${item.operations} operations`;
+      return `@${item.offset} commit, ${item.sizeBytes} bytes, ${counted(item.operations, 'operation')}`;
     case 'torn tail':
       return `@${item.offset} torn tail, ${item.sizeBytes} bytes: a write that was cut off, and never synced`;
     case 'block':
       return `@${item.offset} block, ${item.sizeBytes} bytes, ${item.rawBytes} unpacked`;
     case 'index':
-      return `@${item.offset} index of ${item.blocks} blocks, with a filter of ${item.filterBytes} bytes`;
+      return `@${item.offset} index of ${counted(item.blocks, 'block')}, with a filter of ${item.filterBytes} bytes`;
     case 'blob':
       return `@${item.offset} ${item.key ? codec.show(item.key) : '(key lost)'} = ${preview(codec, item.value)} [len=${item.value.length}, stored=${item.sizeBytes}]`;
     case 'range tombstone':
@@ -154,8 +158,9 @@ function showEntry(
 function itemFields(codec: Codec, item: DumpItem): object {
   const { kind } = item;
   if (kind === 'damage') return { kind, ...toProblem(item.damage) };
-  if (kind === 'range tombstone')
+  if (kind === 'range tombstone') {
     return { kind, ...spanFields(codec, item.span), seqno: item.span.seqno };
+  }
   if (kind !== 'entry' && kind !== 'blob') return snakeKeys(item);
   const { key, value, expiresAtMs, pointer, ...rest } = {
     expiresAtMs: undefined,

@@ -4,7 +4,7 @@ import { treeStats } from '../engine/tree/stats.js';
 import type { PendingBatch } from '../session/pending-batch.js';
 import { type Codec, preview } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
-import { showLevelDirs } from '../text/units.js';
+import { showLevelDirs } from '../text/level-dirs.js';
 import { defineCommand } from './command.js';
 import { showSpan } from './long-listing.js';
 import { sizeFormatter } from './sizes.js';
@@ -100,8 +100,9 @@ function* batchLines(batch: PendingBatch, codec: Codec): Generator<string> {
     const number = `  ${entry.seqno + 1}.`;
     if (span) yield `${number} DEL-RANGE ${showSpan(codec, span)}`;
     else if (entry.isTombstone()) yield `${number} DEL ${codec.show(entry.key)}`;
-    else
+    else {
       yield `${number} SET ${codec.show(entry.key)} = ${preview(codec, entry.body(new Slice()))}`;
+    }
   }
   yield '';
 }

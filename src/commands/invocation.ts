@@ -88,9 +88,9 @@ export function bindOperands(
   }
   for (let i = 0; i < operands.length; i++) {
     const isOptional = operands[i].endsWith('?');
-    if (first + i < words.length)
+    if (first + i < words.length) {
       args[isOptional ? bare(operands[i]) : operands[i]] = words[first + i];
-    else if (!isOptional) throw missingOperand(command, operands[i]);
+    } else if (!isOptional) throw missingOperand(command, operands[i]);
   }
   return { command, args };
 }

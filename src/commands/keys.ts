@@ -36,8 +36,9 @@ export const set = defineCommand({
   run(context, { key, value, ttl, file }) {
     if (key === '') throw new UsageError('the key is empty; is it a variable that is not set?');
     if (value === undefined && file === undefined) throw missingOperand(set, 'value');
-    if (value !== undefined && file !== undefined)
+    if (value !== undefined && file !== undefined) {
       throw new UsageError('give a value or --file, not both');
+    }
     const codec = context.codec();
     const keyData = codec.parse(key);
     const store = (data: Data): void =>
@@ -90,8 +91,9 @@ export const del = defineCommand({
   run(context, { key, weak = false }) {
     const { session, out } = context;
     const isBatched = session.delete(context.codec().parse(key), weak);
-    if (weak && session.batch)
+    if (weak && session.batch) {
       out.warn('Warning: a weak delete is not batched; it was applied at once');
+    }
     acknowledge(context, isBatched);
   },
 });

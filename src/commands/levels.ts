@@ -1,3 +1,4 @@
+import { counted } from '../engine/base/counted.js';
 import { fromKeyText, type KeyText } from '../engine/base/key-range.js';
 import { type LevelShape, treeShape, type TreeShape } from '../engine/care/shape.js';
 import { fileName } from '../engine/fs/file-names.js';
@@ -5,7 +6,6 @@ import { sum } from '../engine/table/table-meta.js';
 import { type Codec, preview } from '../text/codec.js';
 import { cutText } from '../text/escape.js';
 import { bytesField, snakeKeys } from '../text/json.js';
-import { counted } from '../text/units.js';
 import { defineCommand } from './command.js';
 import { KeySpace } from './key-space.js';
 import type { Style } from './output.js';
@@ -89,11 +89,13 @@ function* drawLevels({ memory, levels }: TreeShape, canvas: Canvas): Generator<s
         style.key(space.bar(run)),
       );
     }
-    if (runs.length > MAX_LEVEL0_ROWS)
+    if (runs.length > MAX_LEVEL0_ROWS) {
       yield row('', [], `and ${runs.length - MAX_LEVEL0_ROWS} more`);
+    }
   }
-  if (levels.length === 0)
+  if (levels.length === 0) {
     yield style.faint('No tables yet: a flush writes the memtable to level 0.');
+  }
 }
 
 function showFullness({ fullness }: LevelShape): string {
@@ -107,8 +109,9 @@ function drawAxis(bounds: KeyText[], width: number, { codec, widthOf }: Canvas):
   const [left, right] = [bounds[0], bounds[bounds.length - 1]].map((key) => {
     const shown = preview(codec, fromKeyText(key));
     let label = shown;
-    for (let count = room - 1; widthOf(label) > room; count--)
+    for (let count = room - 1; widthOf(label) > room; count--) {
       label = `${cutText(shown, count).head}…`;
+    }
     return label;
   });
   return left + ' '.repeat(width - widthOf(left) - widthOf(right)) + right;
@@ -125,8 +128,9 @@ function* drawBlobs({ blobs, rangeTombstones }: TreeShape, { size }: Canvas): Ge
     const bar = '█'.repeat(Math.round((1 - garbageShare) * 20)).padEnd(20, '·');
     yield `  ${fileName('blob', id)}${size(bytes).padStart(12)}  ${bar}${percent(garbageShare).padStart(5)} garbage`;
   }
-  if (blobs.length > MAX_BLOB_ROWS)
+  if (blobs.length > MAX_BLOB_ROWS) {
     yield `  and ${whole(blobs.length - MAX_BLOB_ROWS)} more, with no more garbage than these`;
+  }
 }
 
 function* drawAmplification(

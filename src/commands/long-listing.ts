@@ -87,8 +87,9 @@ class LongListing {
     );
     const strong = sum(manifest.levels.flat(), (table) => table.tombstones);
     const weak = sum(manifest.levels.flat(), (table) => table.weakTombstones);
-    if (strong + weak > 0)
+    if (strong + weak > 0) {
       out.heading(`Tree statistics: ${strong} tombstones, ${weak} weak tombstones (approximate)`);
+    }
   }
 
   private get isFull(): boolean {

@@ -1,3 +1,4 @@
+import { counted } from '../engine/base/counted.js';
 import { Slice } from '../engine/base/slice.js';
 import { checkpoint as copyTree } from '../engine/care/checkpoint.js';
 import { type Loss, repair as rebuild } from '../engine/care/repair.js';
@@ -6,8 +7,8 @@ import { resolveSettings } from '../engine/tree/options.js';
 import type { Condition } from '../engine/tree/scheduler.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
+import { expandHome } from '../text/home.js';
 import { bytesField } from '../text/json.js';
-import { counted, expandHome } from '../text/units.js';
 import { type Context, defineCommand, warnOfBatch } from './command.js';
 
 export const flush = defineCommand({
@@ -17,8 +18,9 @@ export const flush = defineCommand({
   example: 'flush',
   access: 'write',
   run({ session, out }) {
-    if (session.batch)
+    if (session.batch) {
       out.warn(`WARNING: Active batch (${session.batch.writes.count} operations) still pending`);
+    }
     session.engine.flush();
     out.ok('flushed');
   },
@@ -50,8 +52,9 @@ export const verify = defineCommand({
     session.prepareFiles();
     const { fs } = resolveSettings(session.options.engine);
     const { problems, files, entries } = await pacer('verifying').run(checkTree(fs, session.path));
-    if (problems.length === 0)
+    if (problems.length === 0) {
       return out.ok(`no damage in ${counted(files, 'file')}`, { files, entries });
+    }
     out.data(
       problems.map(({ message }) => escapeText(message)),
       { ok: false, files, entries, problems },
@@ -73,15 +76,17 @@ export const repair = defineCommand({
     session.prepareFiles();
     const task = rebuild(session.path, expandHome(dest), session.options.engine);
     const { keys, losses } = await pacer('repairing').run(task);
-    if (out.isJson)
+    if (out.isJson) {
       return out.data('', {
         ok: true,
         keys,
         losses: losses.map((loss) => lossFields(codec, loss)),
       });
+    }
     if (losses.length > 0) out.sink.line('These keys may be lost, or show older data:');
-    for (const loss of losses)
+    for (const loss of losses) {
       out.sink.line(`  ${showLoss(codec, loss)}: ${escapeText(loss.message)}`);
+    }
     out.ok(
       `${counted(keys, 'key')} in ${escapeText(dest)}${losses.length === 0 ? ', nothing lost' : ''}`,
     );

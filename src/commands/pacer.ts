@@ -55,8 +55,9 @@ export class Pacer {
       return false;
     };
     try {
-      while (visitUntilDue())
+      while (visitUntilDue()) {
         await this.pause(expected && count / expected, `${count.toLocaleString('en-US')} keys`);
+      }
       return count;
     } finally {
       scanner.close();
@@ -104,8 +105,9 @@ export class Pacer {
         this.out.isQuiet ||
         elapsedMs() - this.startMs < BAR_AFTER_MS ||
         !isTerminal(2)
-      )
+      ) {
         return;
+      }
       const { default: progress } = await import('cli-progress');
       if (this.isOver || this.bar) return;
       this.bar = new progress.SingleBar({

@@ -126,10 +126,11 @@ export class Parser {
     let found = this.shapes.get(id);
     if (!found) {
       const tree = declareFlags(await newYargs(), this.generalFlags);
-      if (command)
+      if (command) {
         tree.command(command.name, command.summary, (branch) =>
           declareFlags(branch, command.flags),
         );
+      }
       found = tree.parseSync(shape);
       if (this.shapes.size < MAX_REMEMBERED_SHAPES) this.shapes.set(id, found);
     }
@@ -159,8 +160,9 @@ function recognise(word: string, flags: Flags): { option: string; flag: Flag; at
       const flag = known.find(([, { short }]) => short === word[end - 1])?.[1];
       if (!flag) break;
       if (end === word.length) return { option: word, flag };
-      if (flag.placeholder)
+      if (flag.placeholder) {
         return { option: word.slice(0, end), flag, attached: word.slice(end).replace(/^=/, '') };
+      }
     }
   }
   throw unexpected(word);

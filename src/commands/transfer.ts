@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { counted } from '../engine/base/counted.js';
 import { Ingestion } from '../engine/tree/ingestion.js';
 import { treeStats } from '../engine/tree/stats.js';
 import { BatchStateError } from '../session/session.js';
@@ -6,7 +7,8 @@ import { parseCharset } from '../text/decoder.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { toggle, valued } from '../text/flags.js';
-import { counted, expandHome, parseChoice } from '../text/units.js';
+import { expandHome } from '../text/home.js';
+import { parseChoice } from '../text/units.js';
 import { formatOfName, FORMATS } from '../transfer/formats.js';
 import { type Context, defineCommand, warnOfBatch } from './command.js';
 import { openInput } from './input.js';
@@ -47,8 +49,9 @@ export const importCommand = defineCommand({
   tidiesUp: true,
   async run(context, { file, prefix, ...flags }) {
     const { session, out } = context;
-    if (session.batch)
+    if (session.batch) {
       throw new BatchStateError('an import cannot be part of a batch; commit or roll back first');
+    }
     if (flags.key !== undefined && (flags.noHeader || flags.pairs)) {
       throw new UsageError(`--key cannot go with ${flags.pairs ? '--pairs' : '--no-header'}`);
     }

@@ -71,8 +71,9 @@ export const OPEN: Rules = {
 
 export function checkOptions(options: unknown, rules: Rules): void {
   if (options === undefined) return;
-  if (!isObject(options))
+  if (!isObject(options)) {
     throw invalidArgument(`options must be an object, not ${kindOf(options)}`);
+  }
   for (const name in options) {
     if (!Object.hasOwn(rules, name)) {
       throw invalidArgument(

@@ -106,8 +106,9 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
     }
     return EngineTransaction.run(this.#engine, options?.sync ?? false, (transaction) => {
       const result = work(new Transaction(this.#engine, transaction, this.#encoding));
-      if (typeof (result as Partial<PromiseLike<T>> | undefined)?.then !== 'function')
+      if (typeof (result as Partial<PromiseLike<T>> | undefined)?.then !== 'function') {
         return result;
+      }
       // What it does next fails on the closed transaction, and the error below is the one to see.
       Promise.resolve(result).catch(() => {});
       throw invalidArgument(notSynchronous);

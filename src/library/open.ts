@@ -5,24 +5,24 @@ import type { OpenOptions } from './options.js';
 /** Checks the library's options, and opens the engine with them. */
 export function openEngine(path: string, options: OpenOptions = {}): Engine {
   checkOptions(options, OPEN);
-  const { readOnly, createIfMissing, errorIfExists, lockTimeoutMs } = options;
-  const { cacheBytes, threads, clock, logger } = options;
-  const { memtableBytes, memtableEntries, maxLevels, levelRatio } = options;
-  const { bloomFpr, compression, levelDirs, blobThresholdBytes } = options;
   return Engine.open(checkPath(path, 'path'), {
-    ...{
-      readOnly,
-      createIfMissing,
-      errorIfExists,
-      lockTimeoutMs,
-      cacheBytes,
-      threads,
-      clock,
-      logger,
-    },
+    readOnly: options.readOnly,
+    createIfMissing: options.createIfMissing,
+    errorIfExists: options.errorIfExists,
+    lockTimeoutMs: options.lockTimeoutMs,
+    cacheBytes: options.cacheBytes,
+    threads: options.threads,
+    clock: options.clock,
+    logger: options.logger,
     tuning: {
-      ...{ memtableBytes, memtableEntries, maxLevels, levelRatio },
-      ...{ bloomFpr, compression, levelDirs, blobThresholdBytes },
+      memtableBytes: options.memtableBytes,
+      memtableEntries: options.memtableEntries,
+      maxLevels: options.maxLevels,
+      levelRatio: options.levelRatio,
+      bloomFpr: options.bloomFpr,
+      compression: options.compression,
+      levelDirs: options.levelDirs,
+      blobThresholdBytes: options.blobThresholdBytes,
     },
   });
 }

@@ -4,7 +4,7 @@ import type { Entry } from '../engine/base/entry.js';
 import { compareToKeyText, type KeyRange, prefixRange } from '../engine/base/key-range.js';
 import { Slice } from '../engine/base/slice.js';
 import { MergingCursor } from '../engine/cursor/merging-cursor.js';
-import { MemtableCursor } from '../engine/memtable/memtable-cursor.js';
+import { MemtableCursor, versionsIn } from '../engine/memtable/memtable-cursor.js';
 import type { RangeTombstone } from '../engine/base/range-tombstones.js';
 import type { Reader } from '../engine/read/reader.js';
 
@@ -29,12 +29,7 @@ export function* versionsInMemory(
   for (let more = keys.seek(origin); more; more = keys.next()) {
     const { key } = keys.entry;
     if (stop && key.compare(stop) < 0 === reverse) return;
-    for (const memtable of memtables) {
-      const versions = new MemtableCursor(memtable, endSeqno);
-      if (!versions.seek(key) || versions.entry.key.compare(key) !== 0) continue;
-      do yield versions.entry;
-      while (versions.older());
-    }
+    for (const memtable of memtables) yield* versionsIn(memtable, key, endSeqno);
   }
 }
 
@@ -72,8 +67,9 @@ export function sampleKeys(
       if (keys.length === limit || ++steps > MAX_COMPLETION_STEPS) {
         return { keys, last: backward.seek(stop) ? backward.entry.key.copy() : undefined };
       }
-      if (!entry.isTombstone() && !entry.isExpired(view.context.clock()))
+      if (!entry.isTombstone() && !entry.isExpired(view.context.clock())) {
         keys.push(entry.key.copy());
+      }
     }
     return { keys };
   } finally {

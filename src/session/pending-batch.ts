@@ -1,6 +1,6 @@
 import { TOMBSTONE } from '../engine/base/entry.js';
-import { compareToKeyText, type KeyText, toKeyText } from '../engine/base/key-range.js';
-import type { RangeTombstone } from '../engine/base/range-tombstones.js';
+import { type KeyText, toKeyText } from '../engine/base/key-range.js';
+import { covers, type RangeTombstone } from '../engine/base/range-tombstones.js';
 import { Slice } from '../engine/base/slice.js';
 import { OperationReader, RECORD_HEADER_BYTES, WriteBatch } from '../engine/base/write-batch.js';
 
@@ -28,9 +28,7 @@ export class PendingBatch {
   get(key: Slice): Found | 'deleted' | undefined {
     this.catchUp();
     const write = this.latest.get(toKeyText(key));
-    const range = this.ranges.findLast(
-      ({ start, end }) => compareToKeyText(key, start) >= 0 && compareToKeyText(key, end) < 0,
-    );
+    const range = this.ranges.findLast((span) => covers(span, key));
     if (range && range.seqno > (write?.seqno ?? -1)) return 'deleted';
     return write && (write.found ?? 'deleted');
   }

@@ -7,7 +7,7 @@ import { looksLikeOption } from '../commands/parser.js';
 import { sampleKeys } from '../session/listings.js';
 import { toWord } from '../text/codec.js';
 import { type Flag, type Flags, longName } from '../text/flags.js';
-import { expandHome } from '../text/units.js';
+import { expandHome } from '../text/home.js';
 import { quoteWord, splitLoosely } from './words.js';
 
 const MAX_KEYS = 60;

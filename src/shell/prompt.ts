@@ -119,18 +119,18 @@ export class Prompt {
     const { name, ctrl, sequence = '' } = key;
     this.wasReturn = name === 'return';
     if (name === 'enter' && wasReturn) return;
-    if (sequence === PASTE_START || sequence === PASTE_END)
+    if (sequence === PASTE_START || sequence === PASTE_END) {
       this.isPasting = sequence === PASTE_START;
-    else if (this.search) this.pressInSearch(this.search, key);
+    } else if (this.search) this.pressInSearch(this.search, key);
     else if (isEnter(key)) editor.write('\r', { name: 'return' });
     else if (this.isText(key)) this.insert(sequence);
     // Pasted control characters are no commands to the editor.
     else if (this.isPasting) return;
     else if (name === 'tab') this.complete();
     else if (ctrl && name === 'c') this.abandonLine();
-    else if (ctrl && name === 'r')
+    else if (ctrl && name === 'r') {
       this.show((this.search = new HistorySearch(this.history, editor.line)));
-    else editor.write(sequence, key);
+    } else editor.write(sequence, key);
   }
 
   /** A terminal that does not mark its pastes still sends a whole line at once, tabs and all. */

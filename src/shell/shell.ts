@@ -4,12 +4,13 @@ import type { Invocation } from '../commands/invocation.js';
 import { type Parsed, Parser, toInvocation } from '../commands/parser.js';
 import type { Runner } from '../commands/runner.js';
 import { COMMANDS } from '../commands/table.js';
+import { counted } from '../engine/base/counted.js';
 import { hasCode } from '../engine/base/errors.js';
 import { elapsedMs } from '../engine/base/sleep.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { cutText } from '../text/escape.js';
-import { counted, showDuration } from '../text/units.js';
+import { showDuration } from '../text/units.js';
 import { quoteWord, splitWords } from './words.js';
 
 /** A generated script may make the same slip on every line. */
@@ -69,8 +70,9 @@ export class Shell implements ShellControls {
     try {
       out.sink.flush();
       if (session.batch) out.warn('Warning: discarding uncommitted batch');
-      if (this.ending === 'abort')
+      if (this.ending === 'abort') {
         out.warn(`Warning: dropped ${counted(session.unflushedWrites(), 'unflushed write')}`);
+      }
     } finally {
       session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
     }

@@ -75,8 +75,9 @@ export function splitLoosely(line: string): Split {
 export function splitWords(line: string): Split {
   const split = splitLoosely(line);
   if (split.unclosed === 'quote') throw new UsageError('unclosed quote');
-  if (split.unclosed)
+  if (split.unclosed) {
     throw new UsageError('a backslash ends the line, and a command cannot go on in the next');
+  }
   return split;
 }
 

@@ -26,9 +26,9 @@ export function writeAll(descriptor: number, bytes: Uint8Array, name: string): v
       const { code } = error as NodeJS.ErrnoException;
       // Some other process may have made a pipe that we share non-blocking.
       if (code === 'EAGAIN') sleep(1);
-      else if (code === 'EPIPE' || code === 'ECONNRESET' || (code === 'EIO' && descriptor <= 2))
+      else if (code === 'EPIPE' || code === 'ECONNRESET' || (code === 'EIO' && descriptor <= 2)) {
         throw new OutputClosed();
-      else throw ioError(error, 'write', name);
+      } else throw ioError(error, 'write', name);
     }
   }
 }

@@ -83,8 +83,9 @@ export function detectLayout(head: string, options: ImportOptions): CsvLayout {
   const rows = samples[0].rows.slice(firstRow);
   const most = Math.max(0, ...rows.map(filled));
   const names = rows.find((row) => filled(row) === most)?.map((name) => name.trim()) ?? [];
-  if (options.value !== undefined && findField(names, wanted[0]) >= 0)
+  if (options.value !== undefined && findField(names, wanted[0]) >= 0) {
     throw noSuchField(names, options.value);
+  }
   throw noKeyField(names, options.key, ', or --no-header to take the first two columns');
 }
 

@@ -1,4 +1,5 @@
 import { type CsvError, Parser } from 'csv-parse';
+import { counted } from '../engine/base/counted.js';
 import { DataError } from '../text/errors.js';
 import { type CsvLayout, detectLayout, isEmptyRow, LINE_ENDS } from './csv-layout.js';
 import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';
@@ -68,7 +69,7 @@ export class CsvReader implements RecordReader {
     const needed = names ? names.findLastIndex(Boolean) + 1 : 2;
     if (row.length < needed || (names && !isEmptyRow(row.slice(names.length)))) {
       throw new DataError(
-        `the row has ${row.length} cells, and ${names ? 'the header has' : 'a pair needs'} ${needed}`,
+        `the row has ${counted(row.length, 'cell')}, and ${names ? 'the header has' : 'a pair needs'} ${needed}`,
       );
     }
     if (row[keyColumn] === '') throw new DataError('the key is empty');
@@ -91,7 +92,8 @@ function toJsonObject(names: string[], row: string[]): string {
 }
 
 function describe(error: CsvError): string {
-  if (error.code === 'CSV_QUOTE_NOT_CLOSED')
+  if (error.code === 'CSV_QUOTE_NOT_CLOSED') {
     return 'a quote is never closed; the file may be cut off';
+  }
   return error.code === 'CSV_MAX_RECORD_SIZE' ? RECORD_TOO_LONG : error.message;
 }

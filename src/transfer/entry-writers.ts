@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { ByteBuffer } from '../engine/base/byte-buffer.js';
+import { counted } from '../engine/base/counted.js';
 import { MIB } from '../engine/base/limits.js';
 import type { Slice } from '../engine/base/slice.js';
 import { type Codec, CODECS, preview } from '../text/codec.js';
@@ -73,10 +74,12 @@ function ldbWriter(out: ByteBuffer, { plain }: ExportOptions): EntryWriter {
       append(value);
       if (plain && !(isPrintable(value) && isPrintable(key) && !hasSpace(key))) {
         const line = out.bytes.subarray(start, out.length);
-        if (line.includes(0x0a) || line.includes(0x0d))
+        if (line.includes(0x0a) || line.includes(0x0d)) {
           throw cannotHold('plain ldb', key, 'a line break');
-        if (line.indexOf(ARROW.bytes) !== key.length)
+        }
+        if (line.indexOf(ARROW.bytes) !== key.length) {
           throw cannotHold('plain ldb', key, 'a key with " ==> "');
+        }
       }
       out.appendByte(0x0a);
     },
@@ -103,8 +106,9 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
   };
   const toCell = (bytes: Slice, key: Slice): string => {
     const text = codec.name === 'utf8' ? bytes.text() : codec.show(bytes);
-    if (text.includes('\uFFFD') && !isUtf8(bytes.subarray()))
+    if (text.includes('\uFFFD') && !isUtf8(bytes.subarray())) {
       throw cannotHold(format, key, 'bytes that are not UTF-8');
+    }
     if (noFormulaGuard || !isFormula(text)) return text;
     guarded++;
     return `'${text}`;
@@ -113,8 +117,9 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
     add(key, value, expiresAtMs) {
       if (expiresAtMs !== undefined) throw cannotHold(format, key, 'an expiry time');
       const row = [toCell(key, key), toCell(value, key)];
-      if (row[0] === '' || (row[0] + row[1]).trim() === '')
+      if (row[0] === '' || (row[0] + row[1]).trim() === '') {
         throw cannotHold(format, key, 'an empty key');
+      }
       rows.push(row);
       if ((heldBytes += key.length + value.length + 64) >= MIB / 16) drain();
     },
@@ -122,7 +127,7 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
       drain();
       if (guarded === 0) return;
       warn(
-        `${guarded} cells got a leading ' so that no spreadsheet runs them as formulas (--no-formula-guard turns that off)`,
+        `${counted(guarded, 'cell')} got a leading ' so that no spreadsheet sees a formula (--no-formula-guard turns that off)`,
       );
     },
   };

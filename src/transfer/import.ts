@@ -28,8 +28,9 @@ export async function readRecords(
   pause: (records: number) => Promise<void>,
 ): Promise<Importer> {
   let { head, rest } = await takeHead(chunksOf(source, signal));
-  if (head[0] === 0x1f && head[1] === 0x8b)
+  if (head[0] === 0x1f && head[1] === 0x8b) {
     ({ head, rest } = await takeHead(gunzipped(head, rest)));
+  }
   const other = OTHER_KINDS.find(([magic]) => head.toString('latin1', 0, magic.length) === magic);
   if (other) throw new DataError(`it is ${other[1]}`);
 

@@ -11,8 +11,9 @@ export function importJsonRecord(importer: Importer, text: string): void {
   const { key: keyField, value: valueField } = importer.options;
   const key = record.data(keyField ?? 'key', keyField === undefined, true);
   if (key === undefined) throw noKeyField(record.names, keyField);
-  if (keyField !== undefined && valueField === undefined)
+  if (keyField !== undefined && valueField === undefined) {
     return importer.put(key, compactJson(text));
+  }
   const value = record.data(valueField ?? 'value', valueField === undefined, false);
   if (value === undefined && valueField !== undefined) throw noSuchField(record.names, valueField);
   if (value === undefined) {
@@ -57,8 +58,9 @@ class JsonRecord {
     }
     const value = this.fields[this.names[index]];
     if (typeof value === 'string') return this.importer.decode(value);
-    if (isKey && typeof value !== 'number')
+    if (isKey && typeof value !== 'number') {
       throw new DataError(`the key "${field}" is neither a string nor a number`);
+    }
     return this.importer.decode(memberText(compactJson(this.text), this.names[index]));
   }
 

@@ -30,8 +30,9 @@ export class JsonTokens {
   /** The next character that is not space, or '' at the end. It stays unread. */
   *peek(): Reading<string> {
     for (;;) {
-      while (this.position < this.chunk.length && isSpace(this.chunk[this.position]))
+      while (this.position < this.chunk.length && isSpace(this.chunk[this.position])) {
         this.advance();
+      }
       if (this.position < this.chunk.length) return String.fromCharCode(this.chunk[this.position]);
       if (this.isLast) return '';
       yield;
@@ -59,11 +60,13 @@ export class JsonTokens {
       const start = this.position;
       const hasEnded = this.scanValue();
       parts.push(this.chunk.subarray(start, this.position));
-      if ((totalBytes += this.position - start) > MAX_RECORD_BYTES)
+      if ((totalBytes += this.position - start) > MAX_RECORD_BYTES) {
         throw this.fault(RECORD_TOO_LONG, startLine);
+      }
       if (hasEnded) return (parts.length === 1 ? parts[0] : Buffer.concat(parts)).toString();
-      if (this.isLast)
+      if (this.isLast) {
         throw this.fault('the file is cut off within the value that starts here', startLine);
+      }
     }
   }
 
@@ -83,14 +86,14 @@ export class JsonTokens {
     while (this.position < chunk.length) {
       const byte = chunk[this.position];
       if (this.state === 'escape') this.state = 'string';
-      else if (this.state === 'string')
+      else if (this.state === 'string') {
         this.state = byte === BACKSLASH ? 'escape' : byte === QUOTE ? 'outside' : 'string';
-      else if (
+      } else if (
         this.depth === 0 &&
         (closes(byte) || isSpace(byte) || byte === 0x2c || byte === 0x3a)
-      )
+      ) {
         return true;
-      else if (byte === QUOTE) this.state = 'string';
+      } else if (byte === QUOTE) this.state = 'string';
       else if (opens(byte)) this.depth++;
       else if (closes(byte)) this.depth--;
       this.advance();

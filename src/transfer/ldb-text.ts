@@ -2,6 +2,7 @@
 // digits, and last "Keys in range: N".
 
 import { ByteBuffer } from '../engine/base/byte-buffer.js';
+import { counted } from '../engine/base/counted.js';
 import { Slice } from '../engine/base/slice.js';
 import { DataError } from '../text/errors.js';
 import { Lines } from '../text/lines.js';
@@ -36,8 +37,9 @@ function appendUnhexed(out: ByteBuffer, from: Buffer, start: number, end: number
     (end - start) % 2 !== 0 ||
     from[start] !== 0x30 ||
     (from[start + 1] | 0x20) !== 0x78
-  )
+  ) {
     return false;
+  }
   out.reserve((end - start) >> 1);
   const { bytes } = out;
   let at = out.length;
@@ -81,8 +83,13 @@ export class LdbReader implements RecordReader {
   private findArrow(): number {
     const { bytes, start, end } = this.lines;
     for (let at = start; at + ARROW.length <= end; at++) {
-      if (bytes[at + 3] === 0x3e && bytes.readInt32BE(at) === 0x203d3d3e && bytes[at + 4] === 0x20)
+      if (
+        bytes[at + 3] === 0x3e &&
+        bytes.readInt32BE(at) === 0x203d3d3e &&
+        bytes[at + 4] === 0x20
+      ) {
         return at;
+      }
     }
     return -1;
   }
@@ -92,8 +99,9 @@ export class LdbReader implements RecordReader {
     const { bytes, start, end } = lines;
     const valueStart = arrow + ARROW.length;
     this.records++;
-    if (lines.isUnterminated)
+    if (lines.isUnterminated) {
       throw new DataError('the last line has no end, so the file may be cut off');
+    }
     pair.clear();
     const keyLength =
       this.isHex !== false && appendUnhexed(pair, bytes, start, arrow) ? pair.length : -1;
@@ -106,10 +114,11 @@ export class LdbReader implements RecordReader {
         this.value.aim(lines.memory(), valueStart, end - valueStart),
       );
     }
-    if (!isHex)
+    if (!isHex) {
       throw new DataError(
         'this record is not hex, as the first one was; if none is meant as hex, add --plain',
       );
+    }
     this.importer.put(
       this.key.aim(pair, 0, keyLength),
       this.value.aim(pair, keyLength, pair.length - keyLength),
@@ -121,7 +130,7 @@ export class LdbReader implements RecordReader {
       const { records } = this;
       this.records = 0;
       if (text === TRAILER + records) return;
-      throw new DataError(`the file says "${text}", and has ${records} records`);
+      throw new DataError(`the file says "${text}", and has ${counted(records, 'record')}`);
     }
     // In plain text even an empty line is a sign of trouble: the rest of a value with a newline.
     if (text === '' && (this.isHex !== false || this.records === 0)) return;

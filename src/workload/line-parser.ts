@@ -1,6 +1,6 @@
 import { DataError } from '../text/errors.js';
 import { cutText } from '../text/escape.js';
-import { expandHome } from '../text/units.js';
+import { expandHome } from '../text/home.js';
 
 export type Operation = 'p' | 'g' | 'r' | 'd' | 'l' | 's' | 'q';
 
@@ -45,8 +45,9 @@ export class LineParser {
     if (operation === 'l') this.path = this.fileName();
     else if (operation !== 's' && operation !== 'q') this.first = this.integer(operation);
     if (operation === 'p' || operation === 'r') this.second = this.integer(operation);
-    if (this.findWord())
+    if (this.findWord()) {
       throw new DataError(`unexpected '${this.word()}'; expected "${FORMS[operation]}"`);
+    }
     return operation;
   }
 
@@ -65,17 +66,20 @@ export class LineParser {
   }
 
   private integer(operation: Operation): number {
-    if (!this.findWord())
+    if (!this.findWord()) {
       throw new DataError(`a number is missing; expected "${FORMS[operation]}"`);
+    }
     const { bytes, end } = this;
     const sign = bytes[this.at];
     const digits = sign === MINUS || sign === PLUS ? this.at + 1 : this.at;
     let at = digits;
     let size = 0;
-    for (let digit; at < end && (digit = bytes[at] - ZERO) >= 0 && digit <= 9; at++)
+    for (let digit; at < end && (digit = bytes[at] - ZERO) >= 0 && digit <= 9; at++) {
       size = size * 10 + digit;
-    if (at === digits || (at < end && !isSpace(bytes[at])))
+    }
+    if (at === digits || (at < end && !isSpace(bytes[at]))) {
       throw new DataError(`'${this.word()}' is not an integer`);
+    }
     if (size > (sign === MINUS ? 2 ** 31 : 2 ** 31 - 1)) {
       throw new DataError(`${this.word()} is out of range: from -2147483648 to 2147483647`);
     }

@@ -41,15 +41,17 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
   const interpreter = new Interpreter(engine, { isSilent, isInteractive, metrics, signal });
   try {
     if (isInteractive && !isSilent) {
-      for (const line of bannerText(engine.tuning, options))
+      for (const line of bannerText(engine.tuning, options)) {
         interpreter.sink.line(escapeText(line));
+      }
     }
     await readScript(interpreter, { warn: (message) => printError(`warning: ${message}`) }, signal);
     interpreter.finishAnswers();
     if (metrics && !signal.aborted) engine.settle();
   } catch (error) {
-    if (error instanceof OutputClosed && options.db && engine.endSeqno() > firstSeqno)
+    if (error instanceof OutputClosed && options.db && engine.endSeqno() > firstSeqno) {
       throw cutShort();
+    }
     if (!hasCode(error, 'LSM_CANCELLED')) throw error;
   } finally {
     try {

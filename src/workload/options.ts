@@ -1,3 +1,4 @@
+import { counted } from '../engine/base/counted.js';
 import { MIB } from '../engine/base/limits.js';
 import type { Tuning } from '../engine/manifest/tuning.js';
 import { UsageError } from '../text/errors.js';
@@ -11,7 +12,8 @@ import {
   toggle,
   valued,
 } from '../text/flags.js';
-import { counted, parseLevelDirs, parseSetting, parseSize, showLevelDirs } from '../text/units.js';
+import { parseLevelDirs, showLevelDirs } from '../text/level-dirs.js';
+import { parseSetting, parseSize } from '../text/units.js';
 
 /** More than a pair of integers takes in the memtable. */
 const BUFFER_BYTES_PER_ENTRY = 64;

@@ -29,8 +29,9 @@ export class Queries {
   get(key: number): void {
     if (this.ranges.length > 0) this.answer();
     writeInt32(this.key.view, 0, key);
-    if (!this.engine.readPool || ++this.getsInRun <= PROMPT_GETS)
+    if (!this.engine.readPool || ++this.getsInRun <= PROMPT_GETS) {
       return this.printValue(this.engine.get(this.key));
+    }
     pack(this.keys, this.key);
     if (this.getsInRun >= MAX_WAITING_GETS) this.answer();
   }

@@ -64,9 +64,10 @@ function refuseOtherData(path: string): void {
   }
   const isOther = engine.tuning.encoding !== 'int32' && engine.endSeqno() > 0;
   engine.close();
-  if (isOther)
+  if (isOther) {
     throw new LsmError(
       'LSM_WRONG_KIND',
       `${path} holds a tree that lsm-tree did not make; name another folder`,
     );
+  }
 }

@@ -73,7 +73,7 @@ describe('a piped shell', () => {
     await shell.sees('OK');
     await shell.kill();
     expect(pipe('set later 2\nabort\n', '-vv', path).stderr).toMatch(
-      /recovery: 1 writes[^]*dropped 1 unflushed/,
+      /recovery: 1 write [^]*dropped 1 unflushed/,
     );
     expect(lsm('-q', path, 'scan').stdout).toBe('earlier = 1\n');
   });

@@ -85,8 +85,9 @@ test('keeps history in a private file, for Up and Ctrl-R in later shells', async
   const [path, state] = [newTreePath(), scratch()];
   const env = { LSM_HISTORY: undefined, XDG_STATE_HOME: state };
   const first = await openShell(path, { env });
-  for (const line of ['set colour blue', 'get colour', ' set secret 1', 'count'])
+  for (const line of ['set colour blue', 'get colour', ' set secret 1', 'count']) {
     await first.run(line);
+  }
   process.kill(first.pid, 'SIGKILL');
   await first.ended;
   const file = join(state, 'lsm', 'history');
@@ -220,9 +221,9 @@ test.each(['exit', 'abort', 'Ctrl-D', 'SIGTERM', 'SIGHUP'])(
     const script = `"$0" "$1" "$2"; stty -a; echo finished; read`;
     const shell = onTerminal(['-c', script, process.execPath, LSM, path], { file: 'bash' });
     await shell.sees('lsm> ');
-    if (way.startsWith('SIG'))
+    if (way.startsWith('SIG')) {
       process.kill(Number(fs.readFileSync(join(path, 'WRITER.lock'), 'latin1')), way);
-    else shell.type(way === 'Ctrl-D' ? CTRL_D : `${way}\r`);
+    } else shell.type(way === 'Ctrl-D' ? CTRL_D : `${way}\r`);
     expect(await shell.sees('finished')).toMatch(/ icanon .* echo /s);
     expect(shell.raw.lastIndexOf('\x1b[?2004l')).toBeGreaterThan(
       shell.raw.lastIndexOf('\x1b[?2004h'),

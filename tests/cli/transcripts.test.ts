@@ -45,8 +45,9 @@ test.each(FILES)('transcript: %s', async (_, path) => {
   let actual = '';
   for (const [typed] of expected.matchAll(/^## .*\n|^\$ .*\n(?:>(?: .*)?\n)*/gm)) {
     actual += typed;
-    if (typed.startsWith('$'))
+    if (typed.startsWith('$')) {
       actual += steady(await runCommand(typed.replace(/^[$>] ?/gm, ''), folder), folder);
+    }
   }
   if (process.env.LSM_UPDATE) fs.writeFileSync(path, actual);
   else expect(actual).toBe(expected);

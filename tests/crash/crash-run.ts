@@ -92,8 +92,9 @@ class CrashRun {
     try {
       call();
     } catch (error) {
-      if (!(this.faultRate > 0 && error instanceof LsmError && error.code === 'LSM_IO'))
+      if (!(this.faultRate > 0 && error instanceof LsmError && error.code === 'LSM_IO')) {
         throw error;
+      }
     }
   }
 
@@ -107,8 +108,9 @@ class CrashRun {
             let i = this.copy && disk.kind(`${this.copy.path}/MANIFEST`) ? 8 : 1;
             i > 0 && !this.finding;
             i--
-          )
+          ) {
             this.crash(disk, 0);
+          }
           if (this.random.chance(0.1)) this.killed ??= { disk: disk.afterKill() };
         } catch (error) {
           this.finding = error;

@@ -18,8 +18,9 @@ test('a tree whose first manifest was never synced is not left with a log and no
   expect(() => Engine.open('/db', { fs: first })).toThrow(/EIO/);
   const fs = first.afterKill();
   Engine.open('/db', { fs }).put('k', 'v');
-  for (let seed = 0; seed < 50; seed++)
+  for (let seed = 0; seed < 50; seed++) {
     expect(fs.afterPowerCut(seeded(seed)).kind('/db/MANIFEST')).toBe('file');
+  }
 });
 
 test('a checkpoint whose last sync fails is whole, or no tree', () => {

@@ -16,8 +16,9 @@ import { SimulatedDisk } from '../support/simulated-disk.js';
 function sample() {
   const fs = new SimulatedDisk();
   const engine = Engine.open('/db', { fs, tuning: { blobThresholdBytes: 100 } });
-  for (let i = 0; i < 300; i++)
+  for (let i = 0; i < 300; i++) {
     engine.put(padded(i), i % 60 ? `value ${i} `.repeat(4) : `blob ${i} `.repeat(20));
+  }
   engine.flush();
   engine.put(padded(7), 'newer');
   engine.delete(padded(8));
@@ -78,8 +79,9 @@ test.each(NAMES)(
       } else {
         same(outcome, right, `offset ${offset}`);
       }
-      if (outcome instanceof LsmError || !name.endsWith('.wal'))
+      if (outcome instanceof LsmError || !name.endsWith('.wal')) {
         same([...new Set(problems.map(({ file }) => file))], [path]);
+      }
     }
     expect(errors).toBeGreaterThan(50);
   },

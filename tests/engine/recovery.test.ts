@@ -33,8 +33,9 @@ test('a log cut at any offset of its last record loses that commit alone, and wh
     const reopened = openTree({}, copy).tree;
     reopened.put('later', '2');
     const killedAgain = copyAsKilled(copy);
-    for (const time of [1, 2])
+    for (const time of [1, 2]) {
       expect(entriesAt(killedAgain).flat(), `open ${time}`).toEqual(['before', '1', 'later', '2']);
+    }
   }
 });
 
@@ -123,8 +124,9 @@ test("other people's files in the folder are left alone", () => {
 test('a second open in one process is refused, also through a symlink', () => {
   const { tree, path } = openTree();
   fs.symlinkSync(path, `${path}-link`);
-  for (const other of [path, `${path}-link`])
+  for (const other of [path, `${path}-link`]) {
     expect(() => LsmTree.open(other)).toThrow(withCode('LSM_LOCKED'));
+  }
   tree.close();
   expect(entriesAt(`${path}-link`)).toEqual([]);
 });

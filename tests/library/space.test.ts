@@ -20,11 +20,12 @@ test.each([
       for (let i = 0; i < count; i++) tree.put(padded((i * 7919) % count), valueOf(round, length));
     }
     if (when === 'at close') tree.close();
-    else
+    else {
       await until(
         () => folderBytes(path) < 2 * count * length,
         () => `less than ${folderBytes(path)} bytes`,
       );
+    }
     expect(folderBytes(path)).toBeLessThan(2 * count * length);
     tree.close();
     expect(

@@ -40,8 +40,9 @@ test.each([
   const ids = fs.readdirSync(path).filter((file) => file.endsWith('.sst'));
   const dumps =
     kind === 'wal' ? [lsm(path, 'dump', 'wal')] : ids.map((id) => lsm(path, 'dump', 'table', id));
-  for (const type of types)
+  for (const type of types) {
     expect(dumps.map(({ stdout }) => stdout).join('')).toContain(`type=${type}`);
+  }
 
   for (const [readOnly, nowMs] of [
     [true, 1999],
@@ -54,8 +55,9 @@ test.each([
     expect([...tree.scan()].map((pair) => pair.map((bytes) => bytes.toString('latin1')))).toEqual(
       expected,
     );
-    for (const [k, value] of expected)
+    for (const [k, value] of expected) {
       expect(tree.get(Buffer.from(k, 'latin1')).toString('latin1')).toBe(value);
+    }
     expect(tree.verify().problems).toEqual([]);
     if (!readOnly) tree.compact();
     tree.close();

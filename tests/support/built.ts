@@ -60,8 +60,9 @@ export const delay = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export async function until(holds, what = 'the condition') {
   for (let waitedMs = 0; !holds(); waitedMs += 5) {
-    if (waitedMs > 40_000)
+    if (waitedMs > 40_000) {
       throw new Error(`gave up waiting for ${typeof what === 'function' ? what() : what}`);
+    }
     await delay(5);
   }
 }

@@ -21,8 +21,9 @@ function linesOf(bytes, chunkBytes, options, maxLineBytes = 100) {
   const [lines, found] = [new Lines(maxLineBytes), []];
   for (let at = 0; at < bytes.length + chunkBytes; at += chunkBytes) {
     const chunk = at < bytes.length ? bytes.subarray(at, at + chunkBytes) : undefined;
-    for (lines.feed(decoder.push(chunk), !chunk); lines.next();)
+    for (lines.feed(decoder.push(chunk), !chunk); lines.next();) {
       found.push(lines.isTooLong ? null : lines.text());
+    }
   }
   return found;
 }
@@ -53,12 +54,13 @@ test('a mix of character sets is refused by line, whichever comes first', () => 
 });
 
 test('a line over the limit is reported once, and the next one is read', () => {
-  for (const chunkBytes of [4, 1000])
+  for (const chunkBytes of [4, 1000]) {
     expect(linesOf(Buffer.from(`a\n${'x'.repeat(50)}\nb`), chunkBytes, {}, 10)).toEqual([
       'a',
       null,
       'b',
     ]);
+  }
 });
 
 test('any bytes are shown without a control character, and come back from a word', () => {
@@ -66,8 +68,9 @@ test('any bytes are shown without a control character, and come back from a word
     expect(CODECS.utf8.show(Slice.of(bytes))).not.toMatch(/[\0-\x1f\x7f-\x9f]/);
     expect(isPrintable(Slice.of(bytes))).toBe(bytes.every((byte) => byte >= 0x20 && byte < 0x7f));
     expect([...Buffer.from(CODECS.utf8.parse(toWord(Buffer.from(bytes))))]).toEqual([...bytes]);
-    for (const { parse, show } of [CODECS.hex, CODECS.base64, CODECS.int32])
+    for (const { parse, show } of [CODECS.hex, CODECS.base64, CODECS.int32]) {
       expect([...parse(show(Slice.of(bytes)))]).toEqual([...bytes]);
+    }
   });
   fc.assert(property, SEEDED);
 });

@@ -49,8 +49,9 @@ const SAVED_AS = {
 
 describe.each(Object.keys(CLEAN))('%s', (format) => {
   test.each(Object.keys(SAVED_AS))('saved as %s, with its extension or without', async (way) => {
-    for (const path of [`data.${format}`, '-'])
+    for (const path of [`data.${format}`, '-']) {
       expect(await read(path, SAVED_AS[way](CLEAN[format]))).toEqual(PAIRS);
+    }
   });
 });
 
@@ -103,7 +104,7 @@ test.each([
 
 test.each([
   ['a.csv', 'id,name\n1,x\n', {}, /found: id, name.*--key FIELD/],
-  ['a.csv', 'key,value\na,"x\ny"\nb\n', {}, /line 4: the row has 1 cells/],
+  ['a.csv', 'key,value\na,"x\ny"\nb\n', {}, /line 4: the row has 1 cell,/],
   ['a.csv', 'key,value\na,1,5\n', {}, /line 2: the row has 3 cells/],
   ['a.csv', 'key,value\na,"cut', {}, /line 2: a quote is never closed/],
   ['a.csv', 'key,value\na,"open\nb,"x"\n', {}, /line 2: a quote is not closed/],
@@ -120,7 +121,7 @@ test.each([
   ['a.json', '{"a":"1"}\n{"a":"2"}', { format: 'json' }, /line 2: .*--format jsonl/],
   ['a.json', '{"a":[{"id":1}],"b":[{"id":2}]}', { key: 'id' }, /unclear where the records are/],
   ['a.ldb', 'a ==> 1\nrest of the value\n', {}, /line 2: .*--hex/],
-  ['a.ldb', 'a ==> 1\nKeys in range: 2\n', {}, /has 1 records/],
+  ['a.ldb', 'a ==> 1\nKeys in range: 2\n', {}, /has 1 record$/],
   ['a.ldb', '0x61 ==> 0x62\n0x62 ==> 0x63', {}, /line 2: .*cut off/],
 ])('%s %j with %j is refused', async (path, text, options, message) => {
   await expect(read(path, text, options)).rejects.toThrow(message);

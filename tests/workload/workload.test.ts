@@ -34,11 +34,12 @@ function generate(seed, runs, longestRun) {
       if (kind === 'p') map.set(a, b);
       else if (kind === 'd') map.delete(a);
       else if (kind === 'g') output += `${map.get(a) ?? ''}\n`;
-      else
+      else {
         output += `${sorted
           .filter(([k]) => k >= a && k < b)
           .map((pair) => pair.join(':'))
           .join(' ')}\n`;
+      }
     }
   }
   return { input, output };
@@ -174,8 +175,9 @@ test('the line parser agrees with a plain reading of the language', () => {
     const isInteger = (text) =>
       /^[-+]?\d+$/.test(text) && Number(text) >= MIN && Number(text) <= MAX;
     const arity = { p: 2, r: 2, g: 1, d: 1, s: 0, q: 0 }[name?.toLowerCase()];
-    if (name !== undefined && (arity !== operands.length || !operands.every(isInteger)))
+    if (name !== undefined && (arity !== operands.length || !operands.every(isInteger))) {
       return void expect(parse).toThrow(DataError);
+    }
     expect(parse()).toBe(name?.toLowerCase());
     expect([parser.first, parser.second].slice(0, operands.length)).toEqual(
       operands.map((text) => Number(text) | 0),

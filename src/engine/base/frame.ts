@@ -47,8 +47,9 @@ export function checkFrame(from: Memory, start: number, frameBytes: number): num
     throw new Malformed('checksum mismatch');
   }
   const rawLength = from.view.getUint32(start + 8, true);
-  if (rawLength > Math.min(frameBytes * MAX_EXPANSION, MAX_CONTENT_BYTES))
+  if (rawLength > Math.min(frameBytes * MAX_EXPANSION, MAX_CONTENT_BYTES)) {
     throw new Malformed('impossible length');
+  }
   return rawLength;
 }
 

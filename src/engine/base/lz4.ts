@@ -119,8 +119,9 @@ export class Decompressor {
       const token = source[position++];
       let length = token >> 4;
       if (length === 15) {
-        for (let more = 255; more === 255 && position < end; length += more)
+        for (let more = 255; more === 255 && position < end; length += more) {
           more = source[position++];
+        }
       }
       if (position + length > end || at + length > targetEnd) throw malformed();
       copyBytes(input, position, output, at, length);
@@ -132,15 +133,16 @@ export class Decompressor {
       position += 2;
       length = (token & 15) + MIN_MATCH;
       if (length === 15 + MIN_MATCH) {
-        for (let more = 255; more === 255 && position < end; length += more)
+        for (let more = 255; more === 255 && position < end; length += more) {
           more = source[position++];
+        }
       }
       if (distance === 0 || at - distance < start || at + length > targetEnd) throw malformed();
-      if (distance < 4)
+      if (distance < 4) {
         for (let i = at; i < at + length; i++) to.setUint8(i, to.getUint8(i - distance));
-      else if (distance >= length && length >= 256)
+      } else if (distance >= length && length >= 256) {
         output.bytes.copyWithin(at, at - distance, at - distance + length);
-      else copyWords(to, at - distance, to, at, length);
+      } else copyWords(to, at - distance, to, at, length);
       at += length;
     }
     if (at < enough && (position !== end || at !== targetEnd)) throw malformed();

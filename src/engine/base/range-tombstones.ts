@@ -11,6 +11,10 @@ export interface RangeTombstone {
 /** The `end` of a tombstone without one. It is no byte, so it sorts after every key. */
 export const PAST_ALL_KEYS: KeyText = '\u0100';
 
+export function covers({ start, end }: RangeTombstone, key: Slice): boolean {
+  return compareToKeyText(key, start) >= 0 && compareToKeyText(key, end) < 0;
+}
+
 /** An immutable set of range tombstones, cut into sorted spans that do not overlap. */
 export class RangeTombstones {
   static readonly NONE = new RangeTombstones([]);

@@ -46,8 +46,9 @@ export function* dumpLogs({ fs, files }: Inventory): Generator<DumpItem> {
       }
       const damage = log.damage();
       if (damage) yield { kind: 'damage', damage };
-      else if (log.tailBytes() > 0)
+      else if (log.tailBytes() > 0) {
         yield { kind: 'torn tail', offset: log.offset, sizeBytes: log.tailBytes() };
+      }
       goesOn = damage !== undefined && log.skipDamage();
     }
   }

@@ -1,13 +1,12 @@
 import { basename } from 'node:path';
 import type { Entry, EntryType } from '../base/entry.js';
 import { hashKey } from '../base/hash.js';
-import { compareToKeyText } from '../base/key-range.js';
-import type { RangeTombstone } from '../base/range-tombstones.js';
+import { covers, type RangeTombstone } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import { pointerOf } from '../blob/blob-pointer.js';
 import { fileName } from '../fs/file-names.js';
 import { Memtable } from '../memtable/memtable.js';
-import { MemtableCursor } from '../memtable/memtable-cursor.js';
+import { versionsIn } from '../memtable/memtable-cursor.js';
 import type { View } from '../read/view.js';
 import { findTable, type Probe, type Table } from '../table/table.js';
 import type { Engine } from '../tree/engine.js';
@@ -58,20 +57,15 @@ function whyGone(newest: StoredVersion | undefined): Explanation['verdict'] {
 }
 
 function* versionsOf(view: View, key: Slice): Generator<StoredVersion> {
-  const covers = ({ start, end }: RangeTombstone): boolean =>
-    compareToKeyText(key, start) >= 0 && compareToKeyText(key, end) < 0;
   const ranges = (spans: readonly RangeTombstone[], place: string): StoredVersion[] =>
     spans
-      .filter(covers)
+      .filter((span) => covers(span, key))
       .map((span) => ({ seqno: span.seqno, type: 'RangeTombstone', place, span }));
 
   for (const memtable of view.memtables) {
     const place = nameOf(view, memtable);
     yield* ranges(memtable.rangeDeletes, place);
-    const cursor = new MemtableCursor(memtable, memtable.endSeqno);
-    if (!cursor.seek(key) || cursor.entry.key.compare(key) !== 0) continue;
-    do yield describe(view, cursor.entry, place);
-    while (cursor.older());
+    for (const entry of versionsIn(memtable, key)) yield describe(view, entry, place);
   }
   yield* ranges(view.manifest.rangeTombstones, 'MANIFEST');
   for (const run of view.runs) {

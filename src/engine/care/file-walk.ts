@@ -113,8 +113,9 @@ export class FileWalk {
   }
 
   private read(offset: number, length: number): ByteBuffer {
-    if (offset + length > this.sizeBytes)
+    if (offset + length > this.sizeBytes) {
       throw damaged(this.path, offset, 'the file ends too soon');
+    }
     this.stored.reset(length);
     readExactly(this.descriptors.get(this.path), this.stored.bytes, length, offset);
     return this.stored;

@@ -150,17 +150,20 @@ class Verifier {
       for (const { entry } = block.reader; block.reader.next();) {
         if (seen.entries++ === 0) seen.smallest = toKeyText(entry.key);
         else if (previousKey.compare(entry.key) >= 0) complain('keys are out of order');
-        if (index && !index.filter.mayContain(hashKey(entry.key)))
+        if (index && !index.filter.mayContain(hashKey(entry.key))) {
           complain('the filter lacks a key');
+        }
         if (meta && entry.seqno >= meta.endSeqno) complain('a seqno is too high');
-        if (entry.isIndirection())
+        if (entry.isIndirection()) {
           seen.blobBytes += this.checkPointer(entry, walk.path, block.offset);
+        }
         previous.clear();
         previous.appendSlice(entry.key);
         previousKey.aim(previous, 0, previous.length);
       }
-      if (index?.lastKey(blockNumber).compare(previousKey))
+      if (index?.lastKey(blockNumber).compare(previousKey)) {
         complain('the index has another last key');
+      }
     }
     this.entries += seen.entries;
     if (!meta || !index || this.problems.size > problemsBefore) return;

@@ -52,8 +52,9 @@ function merge(job: Job, context: JobContext, store: TableStore, output: JobOutp
   let count = 0;
   for (let more = cursor.seek(undefined); more; more = cursor.next()) {
     let { entry } = cursor;
-    if (++count % ENTRIES_PER_CHECK_IN === 0 || entry.payload.length > BLOCK_BYTES)
+    if (++count % ENTRIES_PER_CHECK_IN === 0 || entry.payload.length > BLOCK_BYTES) {
       context.checkIn(count);
+    }
     if (below && entry.tag & EXPIRES && entry.isExpired(job.nowMs)) {
       // Dropping it outright would uncover an older value.
       tombstone.key.aim(entry.key, entry.key.start, entry.key.length);

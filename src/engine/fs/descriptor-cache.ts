@@ -13,7 +13,8 @@ export class DescriptorCache {
 
   constructor(
     private readonly fs: FileSystem,
-    /** Called before each read. */ private readonly onUse?: () => void,
+    /** Called before each read. */
+    private readonly onUse?: () => void,
   ) {}
 
   /** The file is good until the next call. */

@@ -53,3 +53,15 @@ export class MemtableCursor implements SourceCursor {
     return node !== 0;
   }
 }
+
+/** Each version of `key` from before `endSeqno`, newest first. */
+export function* versionsIn(
+  memtable: Memtable,
+  key: Slice,
+  endSeqno = memtable.endSeqno,
+): Generator<Entry> {
+  const cursor = new MemtableCursor(memtable, endSeqno);
+  if (!cursor.seek(key) || cursor.entry.key.compare(key) !== 0) return;
+  do yield cursor.entry;
+  while (cursor.older());
+}

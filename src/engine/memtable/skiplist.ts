@@ -157,8 +157,9 @@ export class Skiplist implements Memory {
   load(node: number, count: number, firstSeqno: number, entry: Entry): boolean {
     const { words } = this;
     let version = words[node + NEWEST];
-    while (version !== 0 && words[version + ORDINAL_AND_TAG] >>> 3 >= count)
+    while (version !== 0 && words[version + ORDINAL_AND_TAG] >>> 3 >= count) {
       version = words[version];
+    }
     if (version === 0) return false;
     this.aimAtKey(node, entry.key);
     entry.payload.aim(this, (version + PAYLOAD) << 2, words[version + PAYLOAD_LENGTH]);

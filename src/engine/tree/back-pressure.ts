@@ -26,8 +26,9 @@ export class BackPressure {
   /** Whether the active memtable may be sealed. Throws if waiting cannot make it so. */
   readonly maySeal: Condition = () => {
     const { scheduler } = this;
-    if (this.state.sealed.length >= MAX_SEALED_MEMTABLES)
+    if (this.state.sealed.length >= MAX_SEALED_MEMTABLES) {
       return scheduler.throwIfStuck(scheduler.flushLane);
+    }
     if (this.measure() < STOP_BACKLOG) return true;
     // With nothing running and nothing wrong, there is nothing to wait for.
     return scheduler.throwIfStuck(scheduler.compactionLane) || scheduler.isIdle;

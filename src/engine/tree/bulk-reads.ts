@@ -95,8 +95,9 @@ function* splitKeys(packedKeys: Uint8Array): Generator<{ keys: Uint8Array }> {
 
 function visitValues(reader: Reader, packedKeys: Uint8Array, visit: ValueVisitor): void {
   const key = new Slice();
-  for (const keys = new Unpacker(packedKeys); keys.hasMore;)
+  for (const keys = new Unpacker(packedKeys); keys.hasMore;) {
     visit(reader.get(keys.next(key) ?? key));
+  }
 }
 
 function visitRange(reader: Reader, piece: RangePiece, visit: EntryVisitor): void {

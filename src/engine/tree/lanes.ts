@@ -1,5 +1,6 @@
 // The two kinds of background work. Each says what it would do next, and the scheduler runs it.
 
+import { counted } from '../base/counted.js';
 import { fromKeyText } from '../base/key-range.js';
 import { PAST_ALL_KEYS, type RangeTombstone } from '../base/range-tombstones.js';
 import {
@@ -40,7 +41,9 @@ export function nextFlush(state: TreeState, logs: LogChain): Step | undefined {
       });
       state.flushed();
       logs.releaseFlushed();
-      state.settings.logger.debug(`flush: ${memtable.count} writes became ${describe(result)}`);
+      state.settings.logger.debug(
+        `flush: ${counted(memtable.count, 'write')} became ${describe(result)}`,
+      );
     },
   };
 }
@@ -76,7 +79,7 @@ export class Compactions {
         const outcome = action === 'merge' ? `merged into ${describe(result)}` : `${action}`;
         const where = action === 'drop' ? '' : ` in L${level}`;
         state.settings.logger.debug(
-          `compaction (${reason}): ${removed.length} tables, ${outcome}${where}`,
+          `compaction (${reason}): ${counted(removed.length, 'table')}, ${outcome}${where}`,
         );
       },
     };
@@ -113,6 +116,6 @@ export class Compactions {
 }
 
 function describe(result: JobResult): string {
-  const blobs = result.blobs.length > 0 ? ` and ${result.blobs.length} blob files` : '';
-  return `${result.tables.length} tables${blobs} (${resultBytes(result)} bytes)`;
+  const blobs = result.blobs.length > 0 ? ` and ${counted(result.blobs.length, 'blob file')}` : '';
+  return `${counted(result.tables.length, 'table')}${blobs} (${resultBytes(result)} bytes)`;
 }

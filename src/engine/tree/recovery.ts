@@ -1,3 +1,4 @@
+import { counted } from '../base/counted.js';
 import { damaged, hasCode, hasSystemCode } from '../base/errors.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { type FileSystem, readWholeFile } from '../fs/file-system.js';
@@ -43,7 +44,7 @@ function replay(
     if (!log) continue;
     const count = countWrites(log, seqno);
     const logBytes = log.offset;
-    logger.debug(`recovery: ${count} writes in the first ${logBytes} bytes of ${path}`);
+    logger.debug(`recovery: ${counted(count, 'write')} in the first ${logBytes} bytes of ${path}`);
     if (count === 0) continue;
     const memtable = new Memtable(newArena(roomNeeded(logBytes, count)), seqno);
     for (log.rewind(); memtable.count < count && log.next();) memtable.apply(log.operations());

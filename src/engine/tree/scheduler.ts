@@ -70,9 +70,9 @@ export class Scheduler {
     this.rings = Atomics.load(state.setup.bell, 0);
     for (let hasChanged = true; hasChanged;) {
       hasChanged = this.collect(flushLane) || this.collect(compactionLane);
-      if (deterministic)
+      if (deterministic) {
         hasChanged ||= this.isIdle && (this.start(compactionLane) || this.start(flushLane));
-      else hasChanged ||= this.start(flushLane) || this.start(compactionLane);
+      } else hasChanged ||= this.start(flushLane) || this.start(compactionLane);
       if (hasChanged) state.sweep();
     }
     this.onChange();

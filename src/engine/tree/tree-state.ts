@@ -128,8 +128,9 @@ export class TreeState {
   flushed(): void {
     const [{ memtable, logId }] = this.sealed.splice(0, 1);
     this.arenas.retire(memtable);
-    if (logId !== 0)
+    if (logId !== 0) {
       this.reaper.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
+    }
     this.changed();
   }
 
@@ -185,8 +186,9 @@ export class TreeState {
 
   private trackFiles(next: Manifest, { removed = [], added = [], blobs = [] }: Edit): void {
     const [gone, come] = [removed, added].map((tables) => new Set(tables.map(({ id }) => id)));
-    for (const { id } of [...added, ...blobs])
+    for (const { id } of [...added, ...blobs]) {
       if (!gone.has(id)) this.reaper.born(id, next.generation);
+    }
     const liveBlobs = new Set(next.blobs.map(({ id }) => id));
     const dropped = {
       levels: [removed.filter(({ id }) => !come.has(id))],

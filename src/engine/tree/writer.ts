@@ -45,8 +45,9 @@ export class Writer {
     // still undo it: after we have deleted the old one's files, or built on the new one.
     settings.fs.syncFolder(layout.folder);
     const logs = liveLogs(files, manifest);
-    for (const file of leftovers)
+    for (const file of leftovers) {
       if (!logs.includes(file)) state.reaper.died(file, manifest.generation);
+    }
     state.sweep();
 
     const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));
@@ -161,8 +162,9 @@ export class Writer {
     if (!active?.count) return false;
     const { memtableEntries, memtableBytes } = manifest.tuning;
     // An overwrite costs the log its whole key, and the memtable nothing of it.
-    if (this.logs.currentBytes + batch.operationBytes > Math.min(2 * memtableBytes, GIB))
+    if (this.logs.currentBytes + batch.operationBytes > Math.min(2 * memtableBytes, GIB)) {
       return true;
+    }
     if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
     return !active.hasRoom(roomNeeded(batch.operationBytes, batch.count));
   }

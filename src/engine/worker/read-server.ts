@@ -44,8 +44,9 @@ export class ReadServer {
     if (!manifest) return;
     if (this.manifest && manifest !== this.manifest) {
       const live = new Set(manifest.levels.flat().map(({ id }) => id));
-      for (const { id } of this.manifest.levels.flat())
+      for (const { id } of this.manifest.levels.flat()) {
         if (!live.has(id)) context.tables.forget(id);
+      }
     }
     this.manifest = manifest;
     const view = new View(context, image.memtables.map(Memtable.fromImage), manifest);
