@@ -165,13 +165,14 @@ test('Ctrl-C stops a scan, a count and a compaction, and keeps the shell', async
   }
   tree.close();
   const shell = await openShell(path);
-  for (const command of ['scan', 'count', 'compact']) {
-    shell.type(`${command}\r`);
+  for (const command of ['compact', 'count', 'scan']) {
+    // Typed ahead many times, so that one is running however late the Ctrl-C comes.
+    shell.type(`${command}\r`.repeat(100));
     await shell.sees(`${command}\n`);
     shell.type(CTRL_C);
-    expect(await shell.sees('lsm> '), command).toMatch(/Interrupted\n$/);
+    await shell.sees('Interrupted\nlsm> ');
   }
-  expect(await shell.run('count')).toContain('1500000\n');
+  expect(await shell.run('count')).toBe('1500000\n');
 });
 
 test('a bad line spoils a pasted batch, and not a typed one', async () => {
