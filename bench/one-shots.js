@@ -8,23 +8,27 @@ const ONE_SHOTS = 41;
 
 /** The commands take turns, so that a slow minute hits all alike. */
 function oneShots(db, data) {
-  const samples = Array.from({ length: ONE_SHOTS }, (_, i) => {
+  const timesMs = {};
+  for (let i = 0; i < ONE_SHOTS; i++) {
+    const [key, value] = [data.key(i), data.value(i)];
     const commands = [
-      ['-e', '0'],
-      [LSM, db, 'get', data.key(i)],
-      [LSM, db, 'set', data.key(i), 'new'],
+      ['node -e 0', ['-e', '0'], ''],
+      ['lsm db get', [LSM, db, 'get', key], `${value}\n`],
+      ['lsm db get --raw', [LSM, db, 'get', '--raw', key], value],
+      ['lsm db get --encoding utf8', [LSM, db, 'get', '--encoding', 'utf8', key], `${value}\n`],
+      ['lsm db set', [LSM, db, 'set', key, value], 'OK (set)\n'],
     ];
-    const results = commands.map((args) => run([process.execPath, ...args]));
-    assert.equal(results[1].stdout, `${data.value(i)}\n`);
-    return results.map(({ seconds }) => seconds * 1000);
-  });
-  const [bare, get, set] = [0, 1, 2].map((column) =>
-    median(samples.map((sample) => sample[column])),
-  );
+    for (const [name, args, expected] of commands) {
+      const { stdout, seconds } = run([process.execPath, ...args]);
+      assert.equal(stdout, expected);
+      (timesMs[name] ??= []).push(seconds * 1000);
+    }
+  }
+  const bareMs = median(timesMs['node -e 0']);
   printHead('One-shots on that tree', 'Command', 'ms', 'Times `node -e 0`');
-  printRow('`node -e 0`', digits(bare), '1');
-  printRow('`lsm db get`', digits(get), (get / bare).toFixed(2));
-  printRow('`lsm db set`', digits(set), (set / bare).toFixed(2));
+  for (const [name, times] of Object.entries(timesMs)) {
+    printRow(`\`${name}\``, digits(median(times)), (median(times) / bareMs).toFixed(2));
+  }
 }
 
 oneShots(process.argv[2], new Data());

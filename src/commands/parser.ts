@@ -26,6 +26,14 @@ export interface Parsed {
   flags: Record<string, unknown>;
 }
 
+interface Disguised {
+  /** The line as yargs is to see it: the command first, then options and stand-ins. */
+  shape: string[];
+  /** The word for each stand-in. */
+  data: string[];
+  command: Command | undefined;
+}
+
 /** A word that starts with a dash is an option, unless it is a number or dashes alone. */
 export function looksLikeOption(word: string): boolean {
   return word.charCodeAt(0) === 0x2d && !/^(-|-{3,}|-(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)$/i.test(word);
@@ -44,16 +52,21 @@ export class Parser {
     private readonly checkLeading: (word: string) => void = () => {},
   ) {}
 
-  /** Without options it binds at once, and yargs is not even loaded. */
+  /** Loading yargs triples a one-shot's time, so a line with lone switches or none binds at once. */
   parse(words: string[]): Parsed | Promise<Parsed> {
-    return words.some(looksLikeOption) ? this.parseWithYargs(words) : this.divide(words, {});
+    if (!words.some(looksLikeOption)) return this.divide(words, {});
+    const line = this.disguise(words);
+    const found = countSwitches(line.shape, { ...this.generalFlags, ...line.command?.flags });
+    return found ? this.undisguise(line, found) : this.parseWithYargs(words, line);
   }
 
-  async parseWithYargs(words: string[]): Promise<Parsed> {
-    const { shape, data, command } = this.disguise(words);
+  async parseWithYargs(words: string[], line = this.disguise(words)): Promise<Parsed> {
+    return this.undisguise(line, await this.consultYargs(line));
+  }
+
+  private undisguise({ data, command }: Disguised, found: Record<string, unknown>): Parsed {
     const restore = (text: string): string =>
       text.startsWith(STAND_IN) ? data[Number(text.slice(1))] : text;
-    const found = await this.consultYargs(shape, command);
     const flags = readFlags({ ...this.generalFlags, ...command?.flags }, found, restore);
     const positionals = (found._ as string[]).map(restore);
     if (command) positionals.splice(this.leadingCount, 0, ...positionals.splice(0, 1));
@@ -82,8 +95,7 @@ export class Parser {
     };
   }
 
-  /** The line as yargs is to see it: the command first, then options and stand-ins. */
-  private disguise(words: string[]): { shape: string[]; data: string[]; command?: Command } {
+  private disguise(words: string[]): Disguised {
     const shape: string[] = [];
     const data: string[] = [];
     const standIn = (word: string): string => STAND_IN + (data.push(word) - 1);
@@ -118,10 +130,7 @@ export class Parser {
     return { shape: command ? [command.name, ...shape] : shape, data, command };
   }
 
-  private async consultYargs(
-    shape: string[],
-    command: Command | undefined,
-  ): Promise<Record<string, unknown>> {
+  private async consultYargs({ shape, command }: Disguised): Promise<Record<string, unknown>> {
     const id = shape.join(' ');
     let found = this.shapes.get(id);
     if (!found) {
@@ -146,6 +155,21 @@ export function toInvocation(
   if (command && !flags.help) return bindOperands(command, operands, 0, flags);
   if (!flags.help) throw new UsageError('a command is required');
   return bindOperands(findCommand(commands, 'help'), command ? [command.name] : [], 0, flags);
+}
+
+/** What yargs would find, if each option is a word of its own and takes no value. */
+function countSwitches(shape: string[], flags: Flags): Record<string, unknown> | undefined {
+  const known = Object.entries(flags);
+  const counts: Record<string, number> = {};
+  for (const word of shape.filter(looksLikeOption)) {
+    const match = known.find(
+      ([name, { short }]) => word === longName(name) || word.slice(1) === short,
+    );
+    if (!match || match[1].placeholder) return undefined;
+    const option = longName(match[0]).slice(2);
+    counts[option] = (counts[option] ?? 0) + 1;
+  }
+  return { ...counts, _: shape.filter((word) => !looksLikeOption(word)) };
 }
 
 /** Splits `--name=value` and `-abVALUE`, and finds the last flag in it. */

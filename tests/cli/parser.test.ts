@@ -1,11 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { PROGRAM_FLAGS } from '../../src/cli/program-flags.js';
 import { GENERAL_FLAGS } from '../../src/commands/general-flags.js';
 import { looksLikeOption, Parser, toInvocation } from '../../src/commands/parser.js';
 import { COMMANDS } from '../../src/commands/table.js';
 import { quoteWord, splitWords } from '../../src/shell/words.js';
 import { UsageError } from '../../src/text/errors.js';
+import { longName } from '../../src/text/flags.js';
 
 const SEEDED = { seed: 1, numRuns: 1000 };
 const parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);
@@ -29,21 +31,25 @@ const TRICKY = [
 const datum = fc.oneof(fc.constantFrom(...TRICKY), fc.string({ unit: 'binary' }));
 const shellText = fc.string({ unit: fc.constantFrom(...`ab \t'"\\#$*;!{é`) });
 
-test('binding directly and through yargs agree', async () => {
-  const operands = fc.array(
-    datum.filter((word) => !looksLikeOption(word)),
-    { maxLength: 3 },
-  );
-  const property = fc.asyncProperty(
-    fc.constantFrom(...COMMANDS),
-    operands,
-    async ({ name }, rest) => {
-      const direct = parser.parse([name, ...rest]);
-      expect(direct).not.toBeInstanceOf(Promise);
-      expect(await parser.parseWithYargs([name, ...rest])).toEqual(direct);
-    },
-  );
-  await fc.assert(property, SEEDED);
+test.each([
+  ['the shell', GENERAL_FLAGS, []],
+  ['a one-shot', PROGRAM_FLAGS, ['db']],
+])('in %s, binding directly and through yargs agree', async (_, general, leading) => {
+  const parser = new Parser(COMMANDS, general, leading.length);
+  const operand = datum.filter((word) => !looksLikeOption(word));
+  const lines = fc.constantFrom(...COMMANDS).chain(({ name, flags }) => {
+    const switches = Object.entries({ ...general, ...flags })
+      .filter(([name, { placeholder }]) => !placeholder && !['help', 'version'].includes(name))
+      .flatMap(([name, { short }]) => [longName(name), ...(short ? [`-${short}`] : [])]);
+    const rest = fc.array(fc.oneof(operand, fc.constantFrom(...switches)), { maxLength: 5 });
+    return rest.map((words) => [...leading, name, ...words]);
+  });
+  const property = fc.asyncProperty(lines, async (words) => {
+    const direct = parser.parse(words);
+    expect(direct).not.toBeInstanceOf(Promise);
+    expect(await parser.parseWithYargs(words)).toEqual(direct);
+  });
+  await fc.assert(property, { ...SEEDED, numRuns: 400 });
 });
 
 test('any key and value come through after --, beside options', async () => {
