@@ -56,7 +56,10 @@ function candidates(context: Context, before: string[], partial: string): Candid
   const command = lookUpCommand(context.commands, before[0]);
   if (!command) return { words: [] };
   if (partial.startsWith('-') && !before.includes('--')) {
-    return { words: Object.keys(flagsOf(command)).map(longName) };
+    const words = Object.entries(flagsOf(command)).flatMap(([name, { choices = [] }]) =>
+      partial.includes('=') ? choices.map((value) => `${longName(name)}=${value}`) : longName(name),
+    );
+    return { words };
   }
   const wanted = expected(command, before);
   if (Array.isArray(wanted)) return { words: wanted };

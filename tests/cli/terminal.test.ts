@@ -127,6 +127,8 @@ test('Tab completes commands, flags, files and keys', async () => {
   expect(await shell.run('ap')).toBe('2\n');
   await tab('scan --rev', '--reverse ');
   expect(await shell.run('-kqn1')).toBe('user:000499\n');
+  await tab('get 6170706c65 --encoding=h', '--encoding=hex ');
+  expect(await shell.run('')).toBe(`${Buffer.from('value of apple').toString('hex')}\n`);
   await tab('import my', "data.jsonl' ");
   expect(await shell.run('')).toContain('1 record imported');
   await tab('get it', "key!' ");
