@@ -11,6 +11,10 @@ const LAYERS = [
 const ENGINE_LAYERS = [
   ['care'],
   ['tree'],
+  ['commit'],
+  ['background'],
+  ['state'],
+  ['open'],
   ['worker'],
   ['read'],
   ['compaction'],

@@ -1,5 +1,5 @@
 import { GENERAL_FLAGS } from '../commands/general-flags.js';
-import type { EngineOptions } from '../engine/tree/options.js';
+import type { EngineOptions } from '../engine/open/settings.js';
 import { parseCharset } from '../text/decoder.js';
 import { type FlagValues, toggle, valued } from '../text/flags.js';
 import { parseLevelDirs } from '../text/level-dirs.js';

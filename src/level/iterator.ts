@@ -2,7 +2,7 @@ import { AbstractIterator } from 'abstract-level';
 import type { Data } from '../engine/base/byte-buffer.js';
 import type { Scanner } from '../engine/read/scanner.js';
 import { toBytes } from '../library/bounds.js';
-import type { Breather } from './breather.js';
+import type { EventLoopYield } from './event-loop-yield.js';
 import { decode, type LevelRangeOptions, translated } from './formats.js';
 
 type Item = [Data | undefined, Data | undefined];
@@ -10,23 +10,28 @@ type Item = [Data | undefined, Data | undefined];
 export class LevelIterator<Database> extends AbstractIterator<Database, unknown, unknown> {
   readonly #scanner: Scanner;
   readonly #options: LevelRangeOptions;
-  readonly #breather: Breather;
+  readonly #eventLoop: EventLoopYield;
 
-  constructor(db: Database, scanner: Scanner, options: LevelRangeOptions, breather: Breather) {
+  constructor(
+    db: Database,
+    scanner: Scanner,
+    options: LevelRangeOptions,
+    eventLoop: EventLoopYield,
+  ) {
     super(db, options as object);
     this.#scanner = scanner;
     this.#options = options;
-    this.#breather = breather;
+    this.#eventLoop = eventLoop;
   }
 
   async _next(): Promise<Item | undefined> {
-    const turn = this.#breather.after(1);
+    const turn = this.#eventLoop.after(1);
     if (turn || this.#options.signal) await this.#pause(turn);
     return translated(() => this.#read());
   }
 
   async _nextv(size: number): Promise<Item[]> {
-    await this.#pause(this.#breather.after(size));
+    await this.#pause(this.#eventLoop.after(size));
     return translated(() => {
       const items: Item[] = [];
       for (let item; items.length < size && (item = this.#read());) items.push(item);

@@ -17,7 +17,7 @@ import { getEach } from '../engine/tree/bulk-reads.js';
 import type { Engine } from '../engine/tree/engine.js';
 import { toKeyRange } from '../library/bounds.js';
 import type { WriteOptions } from '../library/options.js';
-import { Breather } from './breather.js';
+import { EventLoopYield } from './event-loop-yield.js';
 import {
   boundsOf,
   decode,
@@ -82,7 +82,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
   readonly location: string;
   #opened: { engine: Engine; writes: WriteQueue } | undefined;
   #batch = new WriteBatch();
-  readonly #breather = new Breather();
+  readonly #eventLoop = new EventLoopYield();
 
   constructor(location: string, options?: LsmLevelOptions<K, V>) {
     if (typeof location !== 'string' || location === '') {
@@ -212,7 +212,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
     const range = toKeyRange(boundsOf(options));
     // A closed snapshot is abstract-level's to complain of, at the first read.
     const reader = options.snapshot?.reader.isClosed ? this.#engine() : this.#reader(options);
-    return new LevelIterator(this, reader.scan(range, options.reverse), options, this.#breather);
+    return new LevelIterator(this, reader.scan(range, options.reverse), options, this.#eventLoop);
   }
 
   /** @internal */
@@ -230,7 +230,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
   }
 
   #unhurried<T>(result: T, operations: number): T | Promise<T> {
-    return this.#breather.after(operations)?.then(() => result) ?? result;
+    return this.#eventLoop.after(operations)?.then(() => result) ?? result;
   }
 
   #write(
@@ -245,7 +245,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
     });
     if (queued) this.#batch = new WriteBatch();
     return (
-      queued ?? this.#breather.after(sync ? SYNC_COST : batch.count + (batch.operationBytes >> 10))
+      queued ?? this.#eventLoop.after(sync ? SYNC_COST : batch.count + (batch.operationBytes >> 10))
     );
   }
 }

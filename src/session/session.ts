@@ -4,8 +4,8 @@ import { Inventory } from '../engine/care/inventory.js';
 import { retune } from '../engine/manifest/tuning.js';
 import { lookupKey } from '../engine/read/reader.js';
 import { type CloseMode, Engine } from '../engine/tree/engine.js';
-import { type EngineOptions, resolveSettings } from '../engine/tree/options.js';
-import { holdsTree } from '../engine/tree/survey.js';
+import { type EngineOptions, resolveSettings } from '../engine/open/settings.js';
+import { holdsTree } from '../engine/open/folder-contents.js';
 import { type Found, PendingBatch } from './pending-batch.js';
 
 /** A tree could not be opened. The reason is its `cause`. */

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { hasCode, ioError, LsmError } from '../engine/base/errors.js';
 import { silentLogger } from '../engine/base/logger.js';
 import { Engine } from '../engine/tree/engine.js';
-import { listFiles } from '../engine/tree/survey.js';
+import { listFiles } from '../engine/open/folder-contents.js';
 import { escapeText } from '../text/escape.js';
 import { printError } from '../text/sink.js';
 import { toTuning, type WorkloadOptions } from './options.js';

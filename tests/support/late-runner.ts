@@ -1,17 +1,17 @@
 import { runInline } from '../../src/engine/worker/job-runner.js';
 
 /** Runs each job at some later moment, and tells of it later still: a worker, but repeatable. */
-export const lateRunner = (random) => (context, bell) => {
+export const lateRunner = (random) => (context, replyCount) => {
   let job, outcome;
   return {
     start(next) {
       job = next;
-      bell[0]++;
+      replyCount[0]++;
     },
     poll() {
       if (job && random.chance(0.25)) [outcome, job] = [runInline(job, context), undefined];
       if (!job && random.chance(0.4)) return ([outcome] = [undefined, outcome])[1];
-      bell[0]++;
+      replyCount[0]++;
       return undefined;
     },
     progress: () => 0,

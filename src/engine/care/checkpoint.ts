@@ -8,7 +8,7 @@ import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
-import { liveFiles } from '../tree/survey.js';
+import { liveFiles } from '../open/folder-contents.js';
 import type { Task } from './task.js';
 
 /** Copies a tree as it is now into one folder. The manifest comes last: until then it is no tree. */

@@ -4,7 +4,7 @@ import type { RangeTombstone } from '../base/range-tombstones.js';
 import { Slice } from '../base/slice.js';
 import { type BlobPointer, pointerOf } from '../blob/blob-pointer.js';
 import type { FoundFile } from '../fs/file-names.js';
-import { openLog } from '../tree/recovery.js';
+import { openLog } from '../open/recovery.js';
 import { type Damage, FileWalk, isDamage } from './file-walk.js';
 import type { Inventory } from './inventory.js';
 

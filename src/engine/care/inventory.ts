@@ -7,8 +7,8 @@ import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
 import type { LevelDir } from '../manifest/tuning.js';
-import { liveLogs } from '../tree/recovery.js';
-import { followMovedFolders, holdsTree, liveFiles, noTreeAt } from '../tree/survey.js';
+import { liveLogs } from '../open/recovery.js';
+import { followMovedFolders, holdsTree, liveFiles, noTreeAt } from '../open/folder-contents.js';
 import { type Damage, isDamage, orDamage } from './file-walk.js';
 
 /** The files of a tree that may be too damaged to open. No writer deletes one until `close`. */

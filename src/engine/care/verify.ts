@@ -13,7 +13,7 @@ import type { FileSystem } from '../fs/file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { wrongTable } from '../table/table.js';
 import { allBlobBytes, type TableMeta } from '../table/table-meta.js';
-import { openLog, replayLogs } from '../tree/recovery.js';
+import { openLog, replayLogs } from '../open/recovery.js';
 import { FileWalk, isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
 import type { Task } from './task.js';

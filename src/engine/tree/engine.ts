@@ -11,11 +11,11 @@ import type { Scanner } from '../read/scanner.js';
 import { Snapshot } from '../read/snapshot.js';
 import type { View } from '../read/view.js';
 import type { ReadPool } from '../worker/read-pool.js';
-import { type OpenFolder, openForReading, openForWriting } from './open-folder.js';
-import { type EngineOptions, resolveSettings, type Settings } from './options.js';
-import type { Condition } from './scheduler.js';
-import { TreeState } from './tree-state.js';
-import { Writer } from './writer.js';
+import { type OpenFolder, openForReading, openForWriting } from '../open/open-folder.js';
+import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
+import type { Condition } from '../background/scheduler.js';
+import { TreeState } from '../state/tree-state.js';
+import { Writer } from '../commit/writer.js';
 
 /**
  * - `settle`: flush, and finish the compactions that are due.
@@ -85,7 +85,7 @@ export class Engine extends Reader {
   }
 
   override scan(range?: KeyRange, reverse?: boolean): Scanner {
-    if (!this.isClosed) this.writing?.housekeeper.reviewScans();
+    if (!this.isClosed) this.writing?.idleWork.reviewScans();
     return super.scan(range, reverse);
   }
 
@@ -176,7 +176,7 @@ export class Engine extends Reader {
     this.isClosed = true;
     if (!writing) return undefined;
     const { scheduler } = writing;
-    writing.housekeeper.stop();
+    writing.idleWork.stop();
     scheduler.compactions.isAtRest = true;
     if (mode !== 'settle') writing.stopCompacting();
     if (mode === 'abort') writing.logs.discardCurrent();

@@ -5,11 +5,11 @@ import { OperationReader, WriteBatch } from '../base/write-batch.js';
 import { flushJob, type JobResult, resultBytes } from '../compaction/job.js';
 import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
-import { ArenaPool } from './arena-pool.js';
+import { ArenaPool } from '../state/arena-pool.js';
 import type { Engine } from './engine.js';
-import { newRunner } from './scheduler.js';
-import type { TreeState } from './tree-state.js';
-import type { Writer } from './writer.js';
+import { newRunner } from '../background/scheduler.js';
+import type { TreeState } from '../state/tree-state.js';
+import type { Writer } from '../commit/writer.js';
 
 /** A tree's own memtable may be tiny, and would make a table of every few entries. */
 const CHUNK_BYTES = 16 * MIB;
@@ -94,12 +94,12 @@ export class Ingestion {
   }
 
   private finishFlush(): void {
-    const { bell } = this.state.setup;
+    const { replyCount } = this.state.setup;
     while (this.flushing) {
-      const rings = Atomics.load(bell, 0);
+      const repliesSeen = Atomics.load(replyCount, 0);
       const outcome = this.runner.poll();
       if (!outcome) {
-        Atomics.wait(bell, 0, rings, WAIT_MS);
+        Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
         continue;
       }
       this.arenas.retire(this.flushing);

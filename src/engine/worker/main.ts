@@ -22,7 +22,7 @@ import {
 import { ReadServer } from './read-server.js';
 
 const setup = workerData as WorkerSetup;
-const { port, status, bell } = setup;
+const { port, status, replyCount } = setup;
 
 const context: JobContext = {
   fs: new NodeFileSystem(setup.isDurable),
@@ -36,10 +36,10 @@ const context: JobContext = {
 };
 const reads = new ReadServer(context.fs, context.layout);
 
-function ring(): void {
+function announceReply(): void {
   Atomics.add(status, HEARTBEAT, 1);
-  Atomics.add(bell, 0, 1);
-  Atomics.notify(bell, 0);
+  Atomics.add(replyCount, 0, 1);
+  Atomics.notify(replyCount, 0);
 }
 
 function serve(request: Request): Reply<unknown> {
@@ -56,10 +56,10 @@ port.on('message', (request: Request | typeof CLOSE_FILES) => {
   const reply = serve(request);
   const packed = 'value' in reply && (reply.value as Partial<ReadAnswer>).packed;
   port.postMessage(reply, packed ? [packed.buffer as ArrayBuffer] : []);
-  ring();
+  announceReply();
 });
 process.on('exit', () => {
   Atomics.store(status, EXITED, 1);
-  ring();
+  announceReply();
 });
-ring();
+announceReply();

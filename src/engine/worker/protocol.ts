@@ -21,7 +21,7 @@ export interface TreeSetup {
   /** One counter, from which every thread draws the ids of new files. */
   nextFileId: BigInt64Array;
   /** One counter, raised and notified with each reply. */
-  bell: Int32Array;
+  replyCount: Int32Array;
 }
 
 export interface WorkerSetup extends TreeSetup {

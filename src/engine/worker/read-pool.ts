@@ -53,7 +53,7 @@ export class ReadPool {
     };
     try {
       for (;;) {
-        const rings = this.collect(snapshot);
+        const repliesSeen = this.collect(snapshot);
         this.deal(snapshot, draw);
         if (window[0]?.isDone) {
           const [{ task, packed }] = window.splice(0, 1);
@@ -66,12 +66,16 @@ export class ReadPool {
           if (window.length > 1) own.packed = runReadTask(snapshot, own.task);
           own.isDone = true;
         } else if (window.length === 0) return;
-        else Atomics.wait(this.setup.bell, 0, rings, WAIT_MS);
+        else Atomics.wait(this.setup.replyCount, 0, repliesSeen, WAIT_MS);
       }
     } finally {
       // No worker may still be reading a memtable when the caller writes to it again.
-      for (let rings = this.collect(snapshot); this.isBusy; rings = this.collect(snapshot)) {
-        Atomics.wait(this.setup.bell, 0, rings, WAIT_MS);
+      for (
+        let repliesSeen = this.collect(snapshot);
+        this.isBusy;
+        repliesSeen = this.collect(snapshot)
+      ) {
+        Atomics.wait(this.setup.replyCount, 0, repliesSeen, WAIT_MS);
       }
     }
   }
@@ -127,9 +131,9 @@ export class ReadPool {
     };
   }
 
-  /** Takes in the answers that have come. Returns the bell's count from before it looked. */
+  /** Takes in the answers that have come. Returns the count of replies from before it looked. */
   private collect(snapshot: Snapshot): number {
-    const rings = Atomics.load(this.setup.bell, 0);
+    const repliesSeen = Atomics.load(this.setup.replyCount, 0);
     const { counters } = snapshot.view().context.tables;
     for (const member of this.members ?? []) {
       while (member.queue.length > 0) {
@@ -148,6 +152,6 @@ export class ReadPool {
         }
       }
     }
-    return rings;
+    return repliesSeen;
   }
 }

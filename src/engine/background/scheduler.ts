@@ -1,9 +1,8 @@
 import { closed, hasCode, messageOf } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
 import { type JobRunner, type Outcome, WorkerRunner } from '../worker/job-runner.js';
-import { Compactions, nextFlush, type Step } from './lanes.js';
-import type { LogChain } from './log-chain.js';
-import type { TreeState } from './tree-state.js';
+import { Compactions, nextFlush, type Step } from './steps.js';
+import type { TreeState } from '../state/tree-state.js';
 
 const BLOCKING_POLL_MS = 100;
 const ASYNC_POLL_MS = 2;
@@ -27,7 +26,7 @@ class Lane {
 
 export function newRunner({ settings, jobContext, setup }: TreeState): JobRunner {
   return (
-    settings.newRunner?.(jobContext, setup.bell) ??
+    settings.newRunner?.(jobContext, setup.replyCount) ??
     new WorkerRunner(jobContext, setup, settings.logger)
   );
 }
@@ -40,17 +39,17 @@ export class Scheduler {
   readonly compactions: Compactions;
   readonly flushLane: Lane;
   readonly compactionLane: Lane;
-  private rings = 0;
+  private repliesSeen = 0;
   private isBlocking = false;
 
   constructor(
     private readonly state: TreeState,
-    logs: LogChain,
+    onFlushed: () => void,
     /** Called after the tree has changed or work has started. */
     private readonly onChange: () => void,
   ) {
     this.compactions = new Compactions(state);
-    this.flushLane = new Lane('flush', newRunner(state), () => nextFlush(state, logs));
+    this.flushLane = new Lane('flush', newRunner(state), () => nextFlush(state, onFlushed));
     this.compactionLane = new Lane('compaction', newRunner(state), () => this.compactions.next());
   }
 
@@ -60,14 +59,14 @@ export class Scheduler {
 
   /** Cheap enough for every read and write. */
   poll(): void {
-    if (this.state.setup.bell[0] !== this.rings) this.advance();
+    if (this.state.setup.replyCount[0] !== this.repliesSeen) this.advance();
   }
 
   /** Takes in what has finished and starts what is due. It never throws. */
   advance(): void {
     const { flushLane, compactionLane, state } = this;
     const { deterministic } = state.settings;
-    this.rings = Atomics.load(state.setup.bell, 0);
+    this.repliesSeen = Atomics.load(state.setup.replyCount, 0);
     for (let hasChanged = true; hasChanged;) {
       hasChanged = this.collect(flushLane) || this.collect(compactionLane);
       if (deterministic) {
@@ -84,7 +83,7 @@ export class Scheduler {
     this.isBlocking = mayInline;
     try {
       for (this.advance(); !isOver(); this.advance()) {
-        Atomics.wait(this.state.setup.bell, 0, this.rings, BLOCKING_POLL_MS);
+        Atomics.wait(this.state.setup.replyCount, 0, this.repliesSeen, BLOCKING_POLL_MS);
       }
     } finally {
       this.isBlocking = false;

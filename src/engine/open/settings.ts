@@ -37,7 +37,7 @@ export interface Settings {
   logger: Logger;
   fs: FileSystem;
   /** Where jobs run, if not in worker threads. Workers use the real disk, whatever `fs` is. */
-  newRunner: ((context: JobContext, bell: Int32Array) => JobRunner) | undefined;
+  newRunner: ((context: JobContext, replyCount: Int32Array) => JobRunner) | undefined;
 }
 
 export type EngineOptions = Partial<Settings>;

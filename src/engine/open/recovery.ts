@@ -5,8 +5,14 @@ import { type FileSystem, readWholeFile } from '../fs/file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
 import { LogReader } from '../wal/log-reader.js';
-import type { Settings } from './options.js';
-import type { Sealed } from './tree-state.js';
+import type { Settings } from './settings.js';
+
+/** A memtable that takes no more writes, and the log that protects it until it is flushed. */
+export interface Sealed {
+  memtable: Memtable;
+  logId: number;
+  logBytes: number;
+}
 
 /** A reader can catch a record half written and a later marker whole. A second look settles it. */
 const LOOKS_BESIDE_A_WRITER = 3;

@@ -1,6 +1,6 @@
 import { bytesBehindTombstones, WORTHWHILE_BYTES } from '../compaction/reclaim.js';
 import type { Scheduler } from './scheduler.js';
-import type { TreeState } from './tree-state.js';
+import type { TreeState } from '../state/tree-state.js';
 
 const TICK_MS = 50;
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -13,7 +13,7 @@ const SKIPPED_ENTRIES_LIMIT = 250_000;
  * Looks after a tree that nobody is calling: takes in finished work, and gives space back once
  * writes pause. Its timer runs only while there is something to do, and keeps no process alive.
  */
-export class Housekeeper {
+export class IdleWork {
   private timer: NodeJS.Timeout | undefined = undefined;
   private expiryTimer: NodeJS.Timeout | undefined = undefined;
   private isStopped = false;
@@ -61,7 +61,7 @@ export class Housekeeper {
     if (isAtRest || !scheduler.isIdle) scheduler.advance();
     if (!isAtRest) return;
     state.sweep();
-    if (scheduler.isIdle && !state.reaper.hasWork) {
+    if (scheduler.isIdle && !state.obsoleteFiles.hasWork) {
       clearInterval(this.timer);
       this.timer = undefined;
       this.wakeAtExpiry();

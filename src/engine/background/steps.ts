@@ -14,8 +14,7 @@ import { pickAfterMajor, pickCompaction, pickMajor } from '../compaction/picker.
 import type { Plan } from '../compaction/plan.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import { sum, type TableMeta } from '../table/table-meta.js';
-import type { LogChain } from './log-chain.js';
-import type { TreeState } from './tree-state.js';
+import type { TreeState } from '../state/tree-state.js';
 
 export interface Step {
   /** Without a job, the step only changes the manifest. */
@@ -24,7 +23,7 @@ export interface Step {
   finish(result: JobResult): void;
 }
 
-export function nextFlush(state: TreeState, logs: LogChain): Step | undefined {
+export function nextFlush(state: TreeState, onFlushed: () => void): Step | undefined {
   if (state.sealed.length === 0) return undefined;
   const { memtable, logId, logBytes } = state.sealed[0];
   return {
@@ -40,7 +39,7 @@ export function nextFlush(state: TreeState, logs: LogChain): Step | undefined {
         counters: { flushes: 1, flushBytes, logBytes, userBytes: memtable.dataBytes },
       });
       state.flushed();
-      logs.releaseFlushed();
+      onFlushed();
       state.settings.logger.debug(
         `flush: ${counted(memtable.count, 'write')} became ${describe(result)}`,
       );

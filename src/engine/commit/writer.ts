@@ -5,31 +5,35 @@ import { OperationReader, type WriteBatch } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { retune } from '../manifest/tuning.js';
 import { roomNeeded } from '../memtable/memtable.js';
-import { BackPressure } from './back-pressure.js';
-import { Housekeeper } from './housekeeper.js';
+import { WriteStall } from './write-stall.js';
+import { IdleWork } from '../background/idle-work.js';
 import { LogChain } from './log-chain.js';
-import { liveLogs } from './recovery.js';
-import { type Condition, Scheduler } from './scheduler.js';
-import { liveFiles } from './survey.js';
-import type { TreeState } from './tree-state.js';
+import { liveLogs } from '../open/recovery.js';
+import { type Condition, Scheduler } from '../background/scheduler.js';
+import { liveFiles } from '../open/folder-contents.js';
+import type { TreeState } from '../state/tree-state.js';
 
 /** The writing side of a tree: the commit path, and the waits for background work. */
 export class Writer {
   readonly logs: LogChain;
   readonly scheduler: Scheduler;
-  readonly housekeeper: Housekeeper;
+  readonly idleWork: IdleWork;
   /** What has the tree to itself, such as a transaction. Other writes are refused meanwhile. */
   reservedBy: string | undefined = undefined;
-  private readonly pressure: BackPressure;
+  private readonly stall: WriteStall;
   private readonly operations = new OperationReader();
 
   constructor(private readonly state: TreeState) {
     this.logs = new LogChain(state);
-    this.scheduler = new Scheduler(state, this.logs, () => {
-      if (!this.scheduler.isIdle || state.reaper.hasWork) this.housekeeper.wake();
-    });
-    this.pressure = new BackPressure(state, this.scheduler);
-    this.housekeeper = new Housekeeper(state, this.scheduler, () => this.trySeal());
+    this.scheduler = new Scheduler(
+      state,
+      () => this.logs.releaseFlushed(),
+      () => {
+        if (!this.scheduler.isIdle || state.obsoleteFiles.hasWork) this.idleWork.wake();
+      },
+    );
+    this.stall = new WriteStall(state, this.scheduler);
+    this.idleWork = new IdleWork(state, this.scheduler, () => this.trySeal());
   }
 
   /**
@@ -46,7 +50,7 @@ export class Writer {
     settings.fs.syncFolder(layout.folder);
     const logs = liveLogs(files, manifest);
     for (const file of leftovers) {
-      if (!logs.includes(file)) state.reaper.died(file, manifest.generation);
+      if (!logs.includes(file)) state.obsoleteFiles.died(file, manifest.generation);
     }
     state.sweep();
 
@@ -57,11 +61,11 @@ export class Writer {
     const tuning = retune(state.manifest.tuning, settings.tuning);
     if (emptyLogs.length > 0 || tuning !== manifest.tuning) {
       state.install({ tuning, firstLogId: (logs.at(-1)?.id ?? -1) + 1 });
-      for (const log of emptyLogs) state.reaper.died(log, 0);
+      for (const log of emptyLogs) state.obsoleteFiles.died(log, 0);
       state.sweep();
     }
     scheduler.advance();
-    this.housekeeper.wakeAtExpiry();
+    this.idleWork.wakeAtExpiry();
   }
 
   checkWritable(): void {
@@ -76,10 +80,10 @@ export class Writer {
     this.scheduler.poll();
     this.checkWritable();
     if (batch.count === 0) return sync ? logs.sync() : undefined;
-    const pauseMs = isPaced ? 0 : this.pressure.pauseMs(batch.operationBytes);
+    const pauseMs = isPaced ? 0 : this.stall.pauseMs(batch.operationBytes);
     if (pauseMs > 0) sleep(pauseMs);
     if (this.mustSealFor(batch)) {
-      if (!this.pressure.isClear) this.scheduler.wait(this.pressure.maySeal, false);
+      if (!this.stall.isClear) this.scheduler.wait(this.stall.maySeal, false);
       this.seal();
       this.scheduler.advance();
       this.checkWritable();
@@ -95,16 +99,16 @@ export class Writer {
     memtable.apply(batch.read(this.operations, memtable.endSeqno));
     if (memtable.rangeDeletes.length !== rangeDeletes) state.changed();
     this.scheduler.compactions.isAtRest = false;
-    this.housekeeper.wake();
+    this.idleWork.wake();
   }
 
   /** What a commit of `batch` would block for, as a promise; `undefined` if it would not block. */
   pace(batch: WriteBatch): Promise<void> | undefined {
     this.scheduler.poll();
-    if (this.mustSealFor(batch) && !this.pressure.isClear) {
-      return this.scheduler.waitAsync(this.pressure.maySeal);
+    if (this.mustSealFor(batch) && !this.stall.isClear) {
+      return this.scheduler.waitAsync(this.stall.maySeal);
     }
-    const pauseMs = this.pressure.pauseMs(batch.operationBytes);
+    const pauseMs = this.stall.pauseMs(batch.operationBytes);
     return pauseMs > 0 ? new Promise((resolve) => setTimeout(resolve, pauseMs)) : undefined;
   }
 
@@ -149,7 +153,7 @@ export class Writer {
 
   /** Lets go of threads, timers and logs. */
   close(): void {
-    this.housekeeper.stop();
+    this.idleWork.stop();
     this.scheduler.close();
     this.logs.close();
   }
@@ -177,7 +181,7 @@ export class Writer {
 
   private trySeal(): void {
     try {
-      if (this.pressure.isClear && !this.state.failure) this.seal();
+      if (this.stall.isClear && !this.state.failure) this.seal();
     } catch (error) {
       this.state.settings.logger.warn(`an early flush failed: ${messageOf(error)}`);
     }

@@ -7,7 +7,7 @@ const TURN_MS = 4;
  * The engine answers at once, so a loop of awaited calls would never leave the microtask queue.
  * This gives timers and sockets a turn every few milliseconds.
  */
-export class Breather {
+export class EventLoopYield {
   private operations = 0;
   private lastTurnMs = elapsedMs();
 

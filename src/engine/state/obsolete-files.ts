@@ -9,7 +9,7 @@ interface Obsolete extends FoundFile {
 }
 
 /** Deletes the files that the manifest has dropped, once nobody reads them any more. */
-export class Reaper {
+export class ObsoleteFiles {
   private obsolete: Obsolete[] = [];
   /** The generation that brought each file, for those made since the tree was opened. */
   private readonly births = new Map<number, number>();

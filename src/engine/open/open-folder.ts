@@ -7,10 +7,15 @@ import { lockForWriting } from '../fs/writer-lock.js';
 import { type Manifest, newManifest } from '../manifest/manifest.js';
 import { readManifest, writeManifest } from '../manifest/manifest-file.js';
 import { DEFAULT_BLOB_THRESHOLD_BYTES, DEFAULT_TUNING, retune } from '../manifest/tuning.js';
-import type { Settings } from './options.js';
-import { replayLogs } from './recovery.js';
-import { followMovedFolders, holdsTree, listFiles, liveFiles, noTreeAt } from './survey.js';
-import type { Sealed } from './tree-state.js';
+import type { Settings } from './settings.js';
+import { replayLogs, type Sealed } from './recovery.js';
+import {
+  followMovedFolders,
+  holdsTree,
+  listFiles,
+  liveFiles,
+  noTreeAt,
+} from './folder-contents.js';
 
 /** A tree's folder, claimed and read. */
 export interface OpenFolder {

@@ -10,17 +10,11 @@ import { View } from '../read/view.js';
 import { drawFileId, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
 import { ArenaPool } from './arena-pool.js';
-import type { OpenFolder } from './open-folder.js';
-import type { Settings } from './options.js';
-import { Reaper } from './reaper.js';
-import { liveFiles } from './survey.js';
-
-/** A memtable that takes no more writes, and the log that protects it until it is flushed. */
-export interface Sealed {
-  memtable: Memtable;
-  logId: number;
-  logBytes: number;
-}
+import type { OpenFolder } from '../open/open-folder.js';
+import type { Sealed } from '../open/recovery.js';
+import type { Settings } from '../open/settings.js';
+import { ObsoleteFiles } from './obsolete-files.js';
+import { liveFiles } from '../open/folder-contents.js';
 
 /** What a tree consists of right now, and the only place where that changes. */
 export class TreeState {
@@ -28,7 +22,7 @@ export class TreeState {
   readonly reads: ReadContext;
   readonly setup: TreeSetup;
   readonly jobContext: JobContext;
-  readonly reaper: Reaper;
+  readonly obsoleteFiles: ObsoleteFiles;
   /** Present with more than one thread. */
   readonly readPool: ReadPool | undefined;
   manifest: Manifest;
@@ -60,7 +54,7 @@ export class TreeState {
       treeId: layout.treeId,
       isDurable: !temporary,
       nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
-      bell: new Int32Array(new SharedArrayBuffer(4)),
+      replyCount: new Int32Array(new SharedArrayBuffer(4)),
     };
     const nextFileId = opened.files.reduce(
       (next, { id }) => Math.max(next, id + 1),
@@ -68,10 +62,14 @@ export class TreeState {
     );
     this.setup.nextFileId[0] = BigInt(nextFileId);
     this.jobContext = { fs, layout, newFileId: () => drawFileId(this.setup), checkIn() {} };
-    this.reaper = new Reaper(fs, temporary ? undefined : layout.folder, ({ id, path }) => {
-      this.reads.forget(id, path);
-      this.readPool?.closeFiles();
-    });
+    this.obsoleteFiles = new ObsoleteFiles(
+      fs,
+      temporary ? undefined : layout.folder,
+      ({ id, path }) => {
+        this.reads.forget(id, path);
+        this.readPool?.closeFiles();
+      },
+    );
     const { threads, cacheBytes } = settings;
     this.readPool = threads > 1 ? new ReadPool(this.setup, threads, cacheBytes) : undefined;
   }
@@ -129,7 +127,7 @@ export class TreeState {
     const [{ memtable, logId }] = this.sealed.splice(0, 1);
     this.arenas.retire(memtable);
     if (logId !== 0) {
-      this.reaper.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
+      this.obsoleteFiles.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
     }
     this.changed();
   }
@@ -157,7 +155,7 @@ export class TreeState {
   sweep(): void {
     if (this.reads.isClosed) this.pinnedViews.clear();
     const views = [...this.pinnedViews];
-    this.reaper.sweep(views.map(({ manifest }) => manifest.generation));
+    this.obsoleteFiles.sweep(views.map(({ manifest }) => manifest.generation));
     this.arenas.recycle((memtable) => views.some(({ memtables }) => memtables.includes(memtable)));
   }
 
@@ -187,13 +185,14 @@ export class TreeState {
   private trackFiles(next: Manifest, { removed = [], added = [], blobs = [] }: Edit): void {
     const [gone, come] = [removed, added].map((tables) => new Set(tables.map(({ id }) => id)));
     for (const { id } of [...added, ...blobs]) {
-      if (!gone.has(id)) this.reaper.born(id, next.generation);
+      if (!gone.has(id)) this.obsoleteFiles.born(id, next.generation);
     }
     const liveBlobs = new Set(next.blobs.map(({ id }) => id));
     const dropped = {
       levels: [removed.filter(({ id }) => !come.has(id))],
       blobs: this.manifest.blobs.filter(({ id }) => !liveBlobs.has(id)),
     };
-    for (const file of liveFiles(this.layout, dropped)) this.reaper.died(file, next.generation);
+    for (const file of liveFiles(this.layout, dropped))
+      this.obsoleteFiles.died(file, next.generation);
   }
 }

@@ -1,6 +1,6 @@
 import type { WriteBatch } from '../base/write-batch.js';
 import { LogWriter } from '../wal/log-writer.js';
-import type { TreeState } from './tree-state.js';
+import type { TreeState } from '../state/tree-state.js';
 
 /** The log of the active memtable, and the older ones that a sync must cover too. */
 export class LogChain {

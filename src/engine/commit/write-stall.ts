@@ -1,8 +1,8 @@
 import { KIB } from '../base/limits.js';
 import { Geometry } from '../compaction/geometry.js';
 import type { Manifest } from '../manifest/manifest.js';
-import type { Condition, Scheduler } from './scheduler.js';
-import type { TreeState } from './tree-state.js';
+import type { Condition, Scheduler } from '../background/scheduler.js';
+import type { TreeState } from '../state/tree-state.js';
 
 const MAX_SEALED_MEMTABLES = 2;
 // Level 0's backlog, in memtables. Past the first, writers are slowed more and more; at the
@@ -13,7 +13,7 @@ const BYTES_PER_PAUSE = 64 * KIB;
 const PAUSE_MS_PER_MEMTABLE = 0.1;
 
 /** Holds writers back when flushes or compactions fall behind. */
-export class BackPressure {
+export class WriteStall {
   private manifest: Manifest | undefined = undefined;
   private backlog = 0;
   private unpausedBytes = 0;
