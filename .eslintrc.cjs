@@ -2,9 +2,12 @@
 const LAYERS = [
   ['cli', 'workload', 'level'],
   ['shell'],
+  ['dispatch'],
   ['commands'],
+  ['command-kit'],
   ['transfer'],
   ['session'],
+  ['flags', 'stdio'],
   ['library', 'text'],
   ['engine'],
 ];

@@ -1,6 +1,6 @@
 import { DUMP_KINDS } from '../commands/dump.js';
-import { COMMANDS } from '../commands/table.js';
-import { type Flags, longName } from '../text/flags.js';
+import { COMMANDS } from '../commands/all-commands.js';
+import { type Flags, longName } from '../flags/flags.js';
 import { PROGRAM_FLAGS } from './program-flags.js';
 
 const ONE_SHOTS = COMMANDS.filter(({ group, access }) => group && access !== 'shell');

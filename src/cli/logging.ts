@@ -1,7 +1,7 @@
 import type { Logger as PinoLogger } from 'pino';
 import type { Logger } from '../engine/base/logger.js';
 import { escapeText } from '../text/escape.js';
-import { printError } from '../text/sink.js';
+import { printError } from '../stdio/sink.js';
 import type { ProgramOptions } from './program-flags.js';
 
 const LEVELS = ['silent', 'error', 'warn', 'info', 'debug', 'trace'] as const;

@@ -1,9 +1,9 @@
-import { GENERAL_FLAGS } from '../commands/general-flags.js';
+import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
 import type { EngineOptions } from '../engine/open/settings.js';
 import { parseCharset } from '../text/decoder.js';
-import { type FlagValues, toggle, valued } from '../text/flags.js';
-import { parseLevelDirs } from '../text/level-dirs.js';
-import { parseChoice, parseDurationMs, parseSetting, parseSize } from '../text/units.js';
+import { type FlagValues, toggle, valued } from '../flags/flags.js';
+import { parseLevelDirs } from '../flags/level-dirs.js';
+import { parseChoice, parseDurationMs, parseSetting, parseSize } from '../flags/units.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 10_000;
 const COMPRESSIONS = ['lz4', 'none'] as const;

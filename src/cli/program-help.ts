@@ -1,6 +1,6 @@
-import { commandList } from '../commands/help.js';
-import { COMMANDS } from '../commands/table.js';
-import { columns, flagRows } from '../text/flags.js';
+import { commandList } from '../command-kit/help.js';
+import { COMMANDS } from '../commands/all-commands.js';
+import { columns, flagRows } from '../flags/flags.js';
 import { MAIN_FLAGS, TUNING_FLAGS } from './program-flags.js';
 
 export function programHelp(): string[] {

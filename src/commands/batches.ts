@@ -1,4 +1,4 @@
-import { defineCommand } from './command.js';
+import { defineCommand } from '../command-kit/command.js';
 
 export const begin = defineCommand({
   name: 'begin',

@@ -16,10 +16,10 @@ import { type Codec, CODECS, preview } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { bytesField, expiryField, snakeKeys, toJson } from '../text/json.js';
-import { defineCommand } from './command.js';
-import { missingOperand } from './invocation.js';
+import { defineCommand } from '../command-kit/command.js';
+import { missingOperand } from '../command-kit/invocation.js';
 import { showSpan, spanFields } from './long-listing.js';
-import type { Output } from './output.js';
+import type { Output } from '../command-kit/output.js';
 
 export const DUMP_KINDS = ['manifest', 'wal', 'table', 'blob'];
 

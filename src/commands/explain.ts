@@ -7,7 +7,7 @@ import {
 } from '../engine/care/explain.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
-import { defineCommand, warnOfBatch } from './command.js';
+import { defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { showSpan, spanFields } from './long-listing.js';
 
 export const explain = defineCommand({

@@ -4,10 +4,10 @@ import { treeStats } from '../engine/tree/stats.js';
 import type { PendingBatch } from '../session/pending-batch.js';
 import { type Codec, preview } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
-import { showLevelDirs } from '../text/level-dirs.js';
-import { defineCommand } from './command.js';
+import { showLevelDirs } from '../flags/level-dirs.js';
+import { defineCommand } from '../command-kit/command.js';
 import { showSpan } from './long-listing.js';
-import { sizeFormatter } from './sizes.js';
+import { sizeFormatter } from '../command-kit/sizes.js';
 
 export const info = defineCommand({
   name: 'info',

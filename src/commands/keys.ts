@@ -7,12 +7,12 @@ import { MAX_VALUE_BYTES } from '../engine/base/limits.js';
 import { Slice } from '../engine/base/slice.js';
 import { UsageError } from '../text/errors.js';
 import { escapeBytes } from '../text/escape.js';
-import { toggle, valued } from '../text/flags.js';
+import { toggle, valued } from '../flags/flags.js';
 import { bytesField } from '../text/json.js';
-import { parseDurationMs } from '../text/units.js';
-import { type Context, defineCommand } from './command.js';
-import { openInput } from './input.js';
-import { missingOperand } from './invocation.js';
+import { parseDurationMs } from '../flags/units.js';
+import { type Context, defineCommand } from '../command-kit/command.js';
+import { openInput } from '../command-kit/input.js';
+import { missingOperand } from '../command-kit/invocation.js';
 
 const NOT_FOUND_STATUS = 3;
 

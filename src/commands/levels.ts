@@ -6,10 +6,10 @@ import { sum } from '../engine/table/table-meta.js';
 import { type Codec, preview } from '../text/codec.js';
 import { cutText } from '../text/escape.js';
 import { bytesField, snakeKeys } from '../text/json.js';
-import { defineCommand } from './command.js';
+import { defineCommand } from '../command-kit/command.js';
 import { KeySpace } from './key-space.js';
-import type { Style } from './output.js';
-import { sizeFormatter } from './sizes.js';
+import type { Style } from '../command-kit/output.js';
+import { sizeFormatter } from '../command-kit/sizes.js';
 
 const LABEL_WIDTH = 9;
 /** Of the columns tables, size, fullness and entries. */

@@ -8,8 +8,13 @@ import { sum } from '../engine/table/table-meta.js';
 import { rangeTombstonesWithin, versionsInMemory } from '../session/listings.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
-import type { Context } from './command.js';
-import type { ScanFlags } from './scans.js';
+import type { Context } from '../command-kit/command.js';
+
+interface ListingFlags {
+  limit?: number;
+  reverse?: boolean;
+  keys?: boolean;
+}
 
 type Section = 'memtable' | 'persisted';
 
@@ -27,7 +32,7 @@ export function spanFields(codec: Codec, { start, end }: RangeTombstone): object
 export async function listInDetail(
   context: Context,
   range: KeyRange,
-  flags: ScanFlags,
+  flags: ListingFlags,
 ): Promise<void> {
   const snapshot = context.session.engine.snapshot();
   try {
@@ -45,7 +50,7 @@ class LongListing {
     private readonly context: Context,
     private readonly snapshot: Snapshot,
     private readonly range: KeyRange,
-    private readonly flags: ScanFlags,
+    private readonly flags: ListingFlags,
   ) {
     this.codec = context.codec();
   }

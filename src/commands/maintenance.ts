@@ -7,9 +7,9 @@ import { resolveSettings } from '../engine/open/settings.js';
 import type { Condition } from '../engine/background/scheduler.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
-import { expandHome } from '../text/home.js';
+import { expandHome } from '../flags/home.js';
 import { bytesField } from '../text/json.js';
-import { type Context, defineCommand, warnOfBatch } from './command.js';
+import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
 
 export const flush = defineCommand({
   name: 'flush',

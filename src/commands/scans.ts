@@ -1,8 +1,8 @@
 import { intersect, type KeyRange, prefixRange, successor } from '../engine/base/key-range.js';
 import { scanEach, stretchesOf } from '../engine/tree/bulk-reads.js';
-import { type FlagValues, toggle, valued } from '../text/flags.js';
-import { parseCount } from '../text/units.js';
-import { type Context, defineCommand, warnOfBatch } from './command.js';
+import { type FlagValues, toggle, valued } from '../flags/flags.js';
+import { parseCount } from '../flags/units.js';
+import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { listInDetail } from './long-listing.js';
 
 const SCAN_FLAGS = {
@@ -11,7 +11,7 @@ const SCAN_FLAGS = {
   keys: toggle('Keys alone', 'k'),
   after: valued('KEY', 'Resume past KEY, in the direction of travel', String),
 };
-export type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
+type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
 
 export const scan = defineCommand({
   name: 'scan',

@@ -1,7 +1,7 @@
-import { parseChoice } from '../text/units.js';
-import { defineCommand } from './command.js';
-import { commandHelp, commandList, helpFields } from './help.js';
-import { findCommand } from './invocation.js';
+import { parseChoice } from '../flags/units.js';
+import { defineCommand } from '../command-kit/command.js';
+import { commandHelp, commandList, helpFields } from '../command-kit/help.js';
+import { findCommand } from '../command-kit/invocation.js';
 
 export const help = defineCommand({
   name: 'help',

@@ -6,12 +6,12 @@ import { BatchStateError } from '../session/session.js';
 import { parseCharset } from '../text/decoder.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
-import { toggle, valued } from '../text/flags.js';
-import { expandHome } from '../text/home.js';
-import { parseChoice } from '../text/units.js';
+import { toggle, valued } from '../flags/flags.js';
+import { expandHome } from '../flags/home.js';
+import { parseChoice } from '../flags/units.js';
 import { formatOfName, FORMATS } from '../transfer/formats.js';
-import { type Context, defineCommand, warnOfBatch } from './command.js';
-import { openInput } from './input.js';
+import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { openInput } from '../command-kit/input.js';
 import { awaitCompaction } from './maintenance.js';
 import { withPrefix } from './scans.js';
 

@@ -1,13 +1,13 @@
 import { readdirSync } from 'node:fs';
-import type { Command, Context } from '../commands/command.js';
+import type { Command, Context } from '../command-kit/command.js';
 import { DUMP_KINDS } from '../commands/dump.js';
-import { GENERAL_FLAGS } from '../commands/general-flags.js';
-import { lookUpCommand } from '../commands/invocation.js';
-import { looksLikeOption } from '../commands/parser.js';
+import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
+import { lookUpCommand } from '../command-kit/invocation.js';
+import { looksLikeOption } from '../dispatch/parser.js';
 import { sampleKeys } from '../session/listings.js';
 import { toWord } from '../text/codec.js';
-import { type Flag, type Flags, longName } from '../text/flags.js';
-import { expandHome } from '../text/home.js';
+import { type Flag, type Flags, longName } from '../flags/flags.js';
+import { expandHome } from '../flags/home.js';
 import { quoteWord, splitLoosely } from './words.js';
 
 const MAX_KEYS = 60;

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { hasCode, LsmError } from '../engine/base/errors.js';
 import { cutShort, DataError, OutputClosed } from '../text/errors.js';
 import type { Lines } from '../text/lines.js';
-import { LINE_TOO_LONG, readScript } from '../text/script.js';
+import { LINE_TOO_LONG, readScript } from '../stdio/script.js';
 import type { Shell } from './shell.js';
 
 export interface PipeOptions {

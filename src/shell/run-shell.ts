@@ -1,5 +1,5 @@
-import type { Runner } from '../commands/runner.js';
-import { Termination } from '../text/signals.js';
+import type { Runner } from '../dispatch/runner.js';
+import { Termination } from '../stdio/signals.js';
 import { type PipeOptions, runPiped } from './pipe.js';
 import { Shell } from './shell.js';
 

@@ -1,16 +1,16 @@
-import type { ShellControls } from '../commands/command.js';
-import { GENERAL_FLAGS } from '../commands/general-flags.js';
-import type { Invocation } from '../commands/invocation.js';
-import { type Parsed, Parser, toInvocation } from '../commands/parser.js';
-import type { Runner } from '../commands/runner.js';
-import { COMMANDS } from '../commands/table.js';
+import type { ShellControls } from '../command-kit/command.js';
+import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
+import type { Invocation } from '../command-kit/invocation.js';
+import { type Parsed, Parser, toInvocation } from '../dispatch/parser.js';
+import type { Runner } from '../dispatch/runner.js';
+import { COMMANDS } from '../commands/all-commands.js';
 import { counted } from '../engine/base/counted.js';
 import { hasCode } from '../engine/base/errors.js';
 import { elapsedMs } from '../engine/base/sleep.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { cutText } from '../text/escape.js';
-import { showDuration } from '../text/units.js';
+import { showDuration } from '../flags/units.js';
 import { quoteWord, splitWords } from './words.js';
 
 /** A generated script may make the same slip on every line. */

@@ -4,7 +4,7 @@ import { LsmError, messageOf } from '../engine/base/errors.js';
 import { KIB } from '../engine/base/limits.js';
 import { Decoder } from '../text/decoder.js';
 import { DataError } from '../text/errors.js';
-import type { Source } from '../text/source.js';
+import type { Source } from '../stdio/source.js';
 import { detectFormat, type Format } from './formats.js';
 import { Importer, type ImportOptions, type PutPair, type RecordReader } from './importer.js';
 import { JsonReader } from './json-reader.js';

@@ -1,6 +1,6 @@
 import { DataError } from '../text/errors.js';
 import { cutText } from '../text/escape.js';
-import { expandHome } from '../text/home.js';
+import { expandHome } from '../flags/home.js';
 
 export type Operation = 'p' | 'g' | 'r' | 'd' | 'l' | 's' | 'q';
 

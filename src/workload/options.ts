@@ -11,9 +11,9 @@ import {
   readFlags,
   toggle,
   valued,
-} from '../text/flags.js';
-import { parseLevelDirs, showLevelDirs } from '../text/level-dirs.js';
-import { parseSetting, parseSize } from '../text/units.js';
+} from '../flags/flags.js';
+import { parseLevelDirs, showLevelDirs } from '../flags/level-dirs.js';
+import { parseSetting, parseSize } from '../flags/units.js';
 
 /** More than a pair of integers takes in the memtable. */
 const BUFFER_BYTES_PER_ENTRY = 64;

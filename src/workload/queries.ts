@@ -5,7 +5,7 @@ import { pack } from '../engine/read/read-task.js';
 import { getPacked, scanEach } from '../engine/tree/bulk-reads.js';
 import type { Engine } from '../engine/tree/engine.js';
 import { writeInt32 } from '../text/codec.js';
-import type { Sink } from '../text/sink.js';
+import type { Sink } from '../stdio/sink.js';
 import { appendInteger, COLON, NEWLINE, SPACE } from './digits.js';
 
 /** The first gets of a run are answered at once: in a mixed workload, most runs are that short. */

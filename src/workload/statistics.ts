@@ -4,7 +4,7 @@ import { RunCursor } from '../engine/table/run-cursor.js';
 import { type Run, sum } from '../engine/table/table-meta.js';
 import type { Engine } from '../engine/tree/engine.js';
 import { versionsInMemory } from '../session/listings.js';
-import type { Sink } from '../text/sink.js';
+import type { Sink } from '../stdio/sink.js';
 import { appendInteger, COLON, NEWLINE, SPACE } from './digits.js';
 
 /** The answer to `s`. Level 0 is the memtable here, so the engine's level n is shown as n + 1. */

@@ -6,7 +6,7 @@ import { silentLogger } from '../engine/base/logger.js';
 import { Engine } from '../engine/tree/engine.js';
 import { listFiles } from '../engine/open/folder-contents.js';
 import { escapeText } from '../text/escape.js';
-import { printError } from '../text/sink.js';
+import { printError } from '../stdio/sink.js';
 import { toTuning, type WorkloadOptions } from './options.js';
 
 const LOCK_TIMEOUT_MS = 10_000;

@@ -2,12 +2,12 @@ import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PROGRAM_FLAGS } from '../../src/cli/program-flags.js';
-import { GENERAL_FLAGS } from '../../src/commands/general-flags.js';
-import { looksLikeOption, Parser, toInvocation } from '../../src/commands/parser.js';
-import { COMMANDS } from '../../src/commands/table.js';
+import { GENERAL_FLAGS } from '../../src/dispatch/general-flags.js';
+import { looksLikeOption, Parser, toInvocation } from '../../src/dispatch/parser.js';
+import { COMMANDS } from '../../src/commands/all-commands.js';
 import { quoteWord, splitWords } from '../../src/shell/words.js';
 import { UsageError } from '../../src/text/errors.js';
-import { longName } from '../../src/text/flags.js';
+import { longName } from '../../src/flags/flags.js';
 
 const SEEDED = { seed: 1, numRuns: 1000 };
 const parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);

@@ -1,6 +1,6 @@
 import { MIB } from '../engine/base/limits.js';
-import { Decoder, type DecoderOptions } from './decoder.js';
-import { Lines } from './lines.js';
+import { Decoder, type DecoderOptions } from '../text/decoder.js';
+import { Lines } from '../text/lines.js';
 import { nextTurn, Source } from './source.js';
 
 export const MAX_LINE_BYTES = 16 * MIB;

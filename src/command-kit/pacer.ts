@@ -3,8 +3,8 @@ import { cancelled } from '../engine/base/errors.js';
 import { elapsedMs } from '../engine/base/sleep.js';
 import type { Task } from '../engine/care/task.js';
 import type { Scanner } from '../engine/read/scanner.js';
-import { isTerminal } from '../text/sink.js';
-import { nextTurn } from '../text/source.js';
+import { isTerminal } from '../stdio/sink.js';
+import { nextTurn } from '../stdio/source.js';
 import type { Output } from './output.js';
 
 const STEPS_PER_LOOK = 64;

@@ -1,5 +1,5 @@
 import { begin, commit, rollback } from './batches.js';
-import type { Command } from './command.js';
+import type { Command } from '../command-kit/command.js';
 import { dump } from './dump.js';
 import { explain } from './explain.js';
 import { info } from './info.js';

@@ -10,9 +10,9 @@ import {
   longName,
   newYargs,
   readFlags,
-} from '../text/flags.js';
-import type { Command } from './command.js';
-import { bindOperands, findCommand, type Invocation } from './invocation.js';
+} from '../flags/flags.js';
+import type { Command } from '../command-kit/command.js';
+import { bindOperands, findCommand, type Invocation } from '../command-kit/invocation.js';
 
 const STAND_IN = '\0';
 const MAX_REMEMBERED_SHAPES = 256;

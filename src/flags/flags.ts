@@ -1,5 +1,5 @@
 import type { Argv } from 'yargs';
-import { UsageError } from './errors.js';
+import { UsageError } from '../text/errors.js';
 
 /** One option of a command line. It feeds parsing, help and completion. */
 export interface Flag<Value = unknown> {

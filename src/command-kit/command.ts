@@ -1,6 +1,6 @@
 import type { Session } from '../session/session.js';
 import type { Codec } from '../text/codec.js';
-import type { Flags, FlagValues } from '../text/flags.js';
+import type { Flags, FlagValues } from '../flags/flags.js';
 import type { Output } from './output.js';
 import type { Pacer } from './pacer.js';
 

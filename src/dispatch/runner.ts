@@ -2,12 +2,12 @@ import { hasCode, LsmError, messageOf } from '../engine/base/errors.js';
 import { BatchStateError, OpenError, type Session } from '../session/session.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
-import type { Context, ShellControls } from './command.js';
+import type { Context, ShellControls } from '../command-kit/command.js';
 import type { GeneralOptions } from './general-flags.js';
-import type { Invocation } from './invocation.js';
-import type { Output } from './output.js';
-import { Pacer } from './pacer.js';
-import { COMMANDS } from './table.js';
+import type { Invocation } from '../command-kit/invocation.js';
+import type { Output } from '../command-kit/output.js';
+import { Pacer } from '../command-kit/pacer.js';
+import { COMMANDS } from '../commands/all-commands.js';
 
 /** Runs invocations against one session, and puts their failures into words. */
 export class Runner {

@@ -1,4 +1,4 @@
-import { columns, flagRows, longName } from '../text/flags.js';
+import { columns, flagRows, longName } from '../flags/flags.js';
 import { type Command, GROUPS } from './command.js';
 
 export function usageOf({ name, operands, usage }: Command): string {

@@ -3,7 +3,7 @@ import { ByteBuffer } from '../engine/base/byte-buffer.js';
 import { ioError } from '../engine/base/errors.js';
 import { KIB } from '../engine/base/limits.js';
 import { sleep } from '../engine/base/sleep.js';
-import { OutputClosed } from './errors.js';
+import { OutputClosed } from '../text/errors.js';
 
 const FLUSH_BYTES = 256 * KIB;
 

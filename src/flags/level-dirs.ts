@@ -1,6 +1,6 @@
 import { messageOf } from '../engine/base/errors.js';
 import { checkLevelDirs, type LevelDir } from '../engine/manifest/tuning.js';
-import { UsageError } from './errors.js';
+import { UsageError } from '../text/errors.js';
 import { expandHome } from './home.js';
 
 /** `s1=DIR,r2-3=DIR,+4=DIR`, where the top level on disk has the number `topLevel`. */

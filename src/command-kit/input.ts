@@ -1,6 +1,6 @@
 import { UsageError } from '../text/errors.js';
-import { expandHome } from '../text/home.js';
-import { Source } from '../text/source.js';
+import { expandHome } from '../flags/home.js';
+import { Source } from '../stdio/source.js';
 import type { Context } from './command.js';
 
 /** A file that a command reads. */

@@ -2,7 +2,7 @@ import { Slice } from '../engine/base/slice.js';
 import type { Codec } from '../text/codec.js';
 import { escapeBytes, escapeText, isPrintable } from '../text/escape.js';
 import { appendJsonEntry, toJson } from '../text/json.js';
-import { isTerminal, printError, Sink } from '../text/sink.js';
+import { isTerminal, printError, Sink } from '../stdio/sink.js';
 
 type Paint = (text: string) => string;
 export type Style = Record<'key' | 'good' | 'bad' | 'caution' | 'faint' | 'strong', Paint>;

@@ -1,6 +1,6 @@
 import { ENCODINGS } from '../text/codec.js';
-import { type FlagValues, toggle, valued } from '../text/flags.js';
-import { parseChoice } from '../text/units.js';
+import { type FlagValues, toggle, valued } from '../flags/flags.js';
+import { parseChoice } from '../flags/units.js';
 
 /** The options that every command takes, on the command line and on a line of the shell. */
 export const GENERAL_FLAGS = {
