@@ -52,6 +52,16 @@ const forbiddenInEngine = (folder) => [
   ...(folder === 'fs' ? [] : [{ group: ['node:fs'], message: 'Use the FileSystem interface.' }]),
 ];
 
+const ENGINE_FACE = {
+  regex: '/engine/(?!(index|inspect|basics)\\.js$)',
+  message: "Use the engine's face: engine/index.js, inspect.js or basics.js.",
+};
+const ENGINE_INSIDES = [
+  "MemberExpression[property.name='state'][object.type!='ThisExpression']",
+  "VariableDeclarator > ObjectPattern > Property[key.name='state']",
+  'CallExpression[callee.property.name=/^(writer|view)$/]',
+].map((selector) => ({ selector, message: 'Give Engine a method for this.' }));
+
 module.exports = {
   root: true,
   env: { node: true, es2024: true },
@@ -78,10 +88,15 @@ module.exports = {
       },
     },
     {
+      files: ['src/**/*.ts'],
+      excludedFiles: ['src/engine/**'],
+      rules: { 'no-restricted-syntax': ['error', ...ENGINE_INSIDES] },
+    },
+    {
       files: ['src/engine/**/*.ts'],
       rules: { 'no-restricted-properties': ['error', { object: 'process', property: 'exit' }] },
     },
-    ...layerOverrides('src', LAYERS, () => []),
+    ...layerOverrides('src', LAYERS, () => [ENGINE_FACE]),
     ...layerOverrides('src/engine', ENGINE_LAYERS, forbiddenInEngine),
   ],
 };

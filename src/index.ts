@@ -1,9 +1,8 @@
 /// <reference types="node" preserve="true" />
 
-export { LsmError, type LsmErrorCode } from './engine/base/errors.js';
-export type { Loss, RepairReport } from './engine/care/repair.js';
-export type { Problem, VerifyReport } from './engine/care/verify.js';
-export type { TreeStats } from './engine/tree/stats.js';
+export { LsmError, type LsmErrorCode } from './engine/basics.js';
+export type { TreeStats } from './engine/index.js';
+export type { Loss, Problem, RepairReport, VerifyReport } from './engine/inspect.js';
 export type { Batch } from './library/batch.js';
 export { LsmTree } from './library/lsm-tree.js';
 export type { Snapshot } from './library/snapshot.js';

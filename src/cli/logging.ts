@@ -1,5 +1,5 @@
 import type { Logger as PinoLogger } from 'pino';
-import type { Logger } from '../engine/base/logger.js';
+import type { Logger } from '../engine/basics.js';
 import { escapeText } from '../text/escape.js';
 import { printError } from '../stdio/sink.js';
 import type { ProgramOptions } from './program-flags.js';

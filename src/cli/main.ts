@@ -5,7 +5,7 @@ import { Output } from '../command-kit/output.js';
 import { type Parsed, Parser, toInvocation } from '../dispatch/parser.js';
 import { Runner } from '../dispatch/runner.js';
 import { COMMANDS } from '../commands/all-commands.js';
-import { hasCode } from '../engine/base/errors.js';
+import { hasCode } from '../engine/basics.js';
 import { Session } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';

@@ -1,5 +1,5 @@
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
-import type { EngineOptions } from '../engine/open/settings.js';
+import type { EngineOptions } from '../engine/index.js';
 import { parseCharset } from '../text/decoder.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseLevelDirs } from '../flags/level-dirs.js';

@@ -1,4 +1,4 @@
-import { Slice } from '../engine/base/slice.js';
+import { Slice } from '../engine/basics.js';
 import type { Codec } from '../text/codec.js';
 import { escapeBytes, escapeText, isPrintable } from '../text/escape.js';
 import { appendJsonEntry, toJson } from '../text/json.js';

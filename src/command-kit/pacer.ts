@@ -1,8 +1,7 @@
 import type { SingleBar } from 'cli-progress';
-import { cancelled } from '../engine/base/errors.js';
-import { elapsedMs } from '../engine/base/sleep.js';
-import type { Task } from '../engine/care/task.js';
-import type { Scanner } from '../engine/read/scanner.js';
+import { cancelled, elapsedMs } from '../engine/basics.js';
+import type { Scanner } from '../engine/index.js';
+import type { Task } from '../engine/inspect.js';
 import { isTerminal } from '../stdio/sink.js';
 import { nextTurn } from '../stdio/source.js';
 import type { Output } from './output.js';

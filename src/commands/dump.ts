@@ -1,17 +1,16 @@
 import { basename } from 'node:path';
-import { counted } from '../engine/base/counted.js';
-import { fromKeyText } from '../engine/base/key-range.js';
-import { FORMAT_VERSION } from '../engine/base/stamp.js';
+import { counted, fromKeyText } from '../engine/basics.js';
 import {
   dumpBlobFile,
   type DumpedEntry,
   type DumpItem,
   dumpLogs,
   dumpTable,
-} from '../engine/care/dump.js';
-import type { Inventory } from '../engine/care/inventory.js';
-import { toProblem } from '../engine/care/verify.js';
-import { fileName } from '../engine/fs/file-names.js';
+  fileName,
+  FORMAT_VERSION,
+  type Inventory,
+  toProblem,
+} from '../engine/inspect.js';
 import { type Codec, CODECS, preview } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';

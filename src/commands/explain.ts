@@ -1,10 +1,10 @@
-import { Slice } from '../engine/base/slice.js';
+import { Slice } from '../engine/basics.js';
 import {
   explain as explainKey,
   type Explanation,
   type ReadStep,
   type StoredVersion,
-} from '../engine/care/explain.js';
+} from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
 import { defineCommand, warnOfBatch } from '../command-kit/command.js';

@@ -1,6 +1,6 @@
-import { Slice } from '../engine/base/slice.js';
-import { sum } from '../engine/table/table-meta.js';
-import { treeStats } from '../engine/tree/stats.js';
+import { Slice, sum } from '../engine/basics.js';
+import { treeStats } from '../engine/index.js';
+import { storedParts } from '../engine/inspect.js';
 import type { PendingBatch } from '../session/pending-batch.js';
 import { type Codec, preview } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
@@ -19,8 +19,9 @@ export const info = defineCommand({
     const size = await sizeFormatter();
     const { engine, batch, path } = session;
     const stats = treeStats(engine);
-    const { tuning, endSeqno } = engine.state.manifest;
-    const { cacheBytes, threads } = engine.state.settings;
+    const { tuning } = engine;
+    const endSeqno = storedParts(engine).persistedEndSeqno;
+    const { cacheBytes, threads } = engine.settings;
     const tables = sum(stats.levels, (level) => level.tables);
     const highest = stats.nextSeqno > 0 ? stats.nextSeqno - 1 : undefined;
     const highestPersisted = endSeqno > 0 ? endSeqno - 1 : undefined;

@@ -1,5 +1,5 @@
-import type { KeyText } from '../engine/base/key-range.js';
-import type { Run } from '../engine/table/table-meta.js';
+import type { KeyText } from '../engine/basics.js';
+import type { Run } from '../engine/inspect.js';
 
 /**
  * Draws where tables lie among all keys. Positions go by rank among the tables' bounds, because

@@ -1,10 +1,6 @@
 // Commands on single keys, and range deletes.
 
-import type { Data } from '../engine/base/byte-buffer.js';
-import { LsmError } from '../engine/base/errors.js';
-import { prefixRange } from '../engine/base/key-range.js';
-import { MAX_VALUE_BYTES } from '../engine/base/limits.js';
-import { Slice } from '../engine/base/slice.js';
+import { type Data, LsmError, MAX_VALUE_BYTES, prefixRange, Slice } from '../engine/basics.js';
 import { UsageError } from '../text/errors.js';
 import { escapeBytes } from '../text/escape.js';
 import { toggle, valued } from '../flags/flags.js';

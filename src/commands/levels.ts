@@ -1,8 +1,5 @@
-import { counted } from '../engine/base/counted.js';
-import { fromKeyText, type KeyText } from '../engine/base/key-range.js';
-import { type LevelShape, treeShape, type TreeShape } from '../engine/care/shape.js';
-import { fileName } from '../engine/fs/file-names.js';
-import { sum } from '../engine/table/table-meta.js';
+import { counted, fromKeyText, type KeyText, sum } from '../engine/basics.js';
+import { fileName, type LevelShape, type TreeShape, treeShape } from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { cutText } from '../text/escape.js';
 import { bytesField, snakeKeys } from '../text/json.js';

@@ -1,11 +1,8 @@
 // scan --long: every version in memory, then the live keys on disk that memory does not shadow.
 
-import type { Entry } from '../engine/base/entry.js';
-import { fromKeyText, type KeyRange } from '../engine/base/key-range.js';
-import { PAST_ALL_KEYS, type RangeTombstone } from '../engine/base/range-tombstones.js';
-import type { Snapshot } from '../engine/read/snapshot.js';
-import { sum } from '../engine/table/table-meta.js';
-import { rangeTombstonesWithin, versionsInMemory } from '../session/listings.js';
+import { fromKeyText, type KeyRange } from '../engine/basics.js';
+import { type Entry, PAST_ALL_KEYS, type RangeTombstone, type Snapshot } from '../engine/index.js';
+import { rangeTombstonesWithin, storedParts, versionsInMemory } from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
 import type { Context } from '../command-kit/command.js';
@@ -58,7 +55,7 @@ class LongListing {
   async print(): Promise<void> {
     const { snapshot, range, counts } = this;
     const { out } = this.context;
-    const { memtables, manifest } = snapshot.view();
+    const { memory, disk, persistedEndSeqno } = storedParts(snapshot);
     const { reverse = false } = this.flags;
     const pacer = this.context.pacer();
 
@@ -68,30 +65,26 @@ class LongListing {
       this.printEntry('memtable', entry);
       if (pacer.isDue()) await pacer.pause();
     }
-    this.printSpans(
-      'memtable',
-      memtables.flatMap(({ rangeDeletes }) => rangeDeletes.toReversed()),
-    );
+    this.printSpans('memtable', memory.rangeTombstones);
     this.title('');
     this.title('=== Persisted (on disk) ===');
     const scanner = snapshot.scan(range, reverse);
     try {
       while (!this.isFull && scanner.next()) {
-        if (scanner.entry.seqno < manifest.endSeqno) this.printEntry('persisted', scanner.entry);
+        if (scanner.entry.seqno < persistedEndSeqno) this.printEntry('persisted', scanner.entry);
         if (pacer.isDue()) await pacer.pause();
       }
     } finally {
       scanner.close();
     }
-    this.printSpans('persisted', manifest.rangeTombstones);
+    this.printSpans('persisted', disk.rangeTombstones);
 
     const { memtable, persisted, tombstones } = counts;
     out.heading('');
     out.heading(
       `(${memtable + persisted} total items, ${memtable} in memtable, ${persisted} persisted, ${tombstones} tombstones)`,
     );
-    const strong = sum(manifest.levels.flat(), (table) => table.tombstones);
-    const weak = sum(manifest.levels.flat(), (table) => table.weakTombstones);
+    const { tombstones: strong, weakTombstones: weak } = disk;
     if (strong + weak > 0) {
       out.heading(`Tree statistics: ${strong} tombstones, ${weak} weak tombstones (approximate)`);
     }
@@ -112,7 +105,7 @@ class LongListing {
     const { key, seqno, type } = entry;
     counts[section]++;
     if (entry.isTombstone()) counts.tombstones++;
-    const stored = this.flags.keys ? undefined : this.snapshot.view().value(entry);
+    const stored = this.flags.keys ? undefined : this.snapshot.valueIn(entry);
     const value = entry.isTombstone() ? undefined : stored;
     const expiry = expiryField(entry.expiresAtMs());
     if (out.isJson) {

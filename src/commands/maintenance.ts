@@ -1,10 +1,10 @@
-import { counted } from '../engine/base/counted.js';
-import { Slice } from '../engine/base/slice.js';
-import { checkpoint as copyTree } from '../engine/care/checkpoint.js';
-import { type Loss, repair as rebuild } from '../engine/care/repair.js';
-import { verify as checkTree } from '../engine/care/verify.js';
-import { resolveSettings } from '../engine/open/settings.js';
-import type { Condition } from '../engine/background/scheduler.js';
+import { counted, Slice } from '../engine/basics.js';
+import {
+  checkpoint as copyTree,
+  type Loss,
+  repair as rebuild,
+  verify as checkTree,
+} from '../engine/inspect.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { escapeText } from '../text/escape.js';
 import { expandHome } from '../flags/home.js';
@@ -34,10 +34,7 @@ export const compact = defineCommand({
   access: 'write',
   tidiesUp: true,
   async run(context) {
-    await awaitCompaction(
-      context,
-      context.session.engine.writer().startMajor(context.pacer().signal),
-    );
+    await awaitCompaction(context, context.session.engine.compactAsync(context.pacer().signal));
     context.out.ok();
   },
 });
@@ -50,8 +47,7 @@ export const verify = defineCommand({
   access: 'read',
   async run({ session, out, pacer, setStatus }) {
     session.prepareFiles();
-    const { fs } = resolveSettings(session.options.engine);
-    const { problems, files, entries } = await pacer('verifying').run(checkTree(fs, session.path));
+    const { problems, files, entries } = await pacer('verifying').run(checkTree(session.path));
     if (problems.length === 0) {
       return out.ok(`no damage in ${counted(files, 'file')}`, { files, entries });
     }
@@ -108,12 +104,8 @@ export const checkpoint = defineCommand({
   },
 });
 
-export function awaitCompaction({ session, pacer }: Context, isOver: Condition): Promise<void> {
-  const { scheduler } = session.engine.writer();
-  const lane = scheduler.compactionLane;
-  const share = (): number =>
-    lane.runner.progress() / (lane.running?.job?.inputEntries ?? Infinity);
-  return pacer('compacting').watch(scheduler.waitAsync(isOver), share);
+export function awaitCompaction({ session, pacer }: Context, work: Promise<void>): Promise<void> {
+  return pacer('compacting').watch(work, () => session.engine.compactionProgress());
 }
 
 function showLoss(codec: Codec, { first, last }: Loss): string {

@@ -1,5 +1,5 @@
-import { intersect, type KeyRange, prefixRange, successor } from '../engine/base/key-range.js';
-import { scanEach, stretchesOf } from '../engine/tree/bulk-reads.js';
+import { intersect, type KeyRange, prefixRange, successor } from '../engine/basics.js';
+import { scanEach, stretchesOf } from '../engine/index.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
@@ -98,7 +98,7 @@ function list(
   const { session, out } = context;
   const codec = context.codec();
   const isWhole = limit === Infinity && !reverse && !keys && !out.isJson;
-  if (isWhole && session.engine.readPool) return listWithThreads(context, range);
+  if (isWhole && session.engine.settings.threads > 1) return listWithThreads(context, range);
   return context.pacer().walk(session.engine.scan(range, reverse), limit, (scanner) => {
     const { entry } = scanner;
     out.entry(codec, entry.key, keys ? undefined : scanner.value(), entry.expiresAtMs());

@@ -1,7 +1,6 @@
 import { dirname, resolve } from 'node:path';
-import { counted } from '../engine/base/counted.js';
-import { Ingestion } from '../engine/tree/ingestion.js';
-import { treeStats } from '../engine/tree/stats.js';
+import { counted } from '../engine/basics.js';
+import { Ingestion, treeStats } from '../engine/index.js';
 import { BatchStateError } from '../session/session.js';
 import { parseCharset } from '../text/decoder.js';
 import { DataError, UsageError } from '../text/errors.js';
@@ -162,7 +161,5 @@ export const exportCommand = defineCommand({
 
 /** Merges the imported tables. The import is whole already, so Ctrl-C only ends the wait. */
 function settle(context: Context): Promise<void> {
-  const { isSettled } = context.session.engine.writer();
-  const { signal } = context.pacer();
-  return awaitCompaction(context, () => signal?.aborted === true || isSettled());
+  return awaitCompaction(context, context.session.engine.settleAsync(context.pacer().signal));
 }

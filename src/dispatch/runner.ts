@@ -1,4 +1,4 @@
-import { hasCode, LsmError, messageOf } from '../engine/base/errors.js';
+import { hasCode, LsmError, messageOf } from '../engine/basics.js';
 import { BatchStateError, OpenError, type Session } from '../session/session.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';

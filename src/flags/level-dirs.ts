@@ -1,5 +1,5 @@
-import { messageOf } from '../engine/base/errors.js';
-import { checkLevelDirs, type LevelDir } from '../engine/manifest/tuning.js';
+import { messageOf } from '../engine/basics.js';
+import { checkLevelDirs, type LevelDir } from '../engine/index.js';
 import { UsageError } from '../text/errors.js';
 import { expandHome } from './home.js';
 

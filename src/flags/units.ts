@@ -1,6 +1,6 @@
 // Sizes, times and other values of options, as people write them. Each error says what is allowed.
 
-import { type NumericOption, unmetRequirement } from '../engine/manifest/tuning.js';
+import { type NumericOption, unmetRequirement } from '../engine/index.js';
 import { UsageError } from '../text/errors.js';
 
 const UNITS_MS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86_400e3 };

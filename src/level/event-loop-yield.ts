@@ -1,4 +1,4 @@
-import { elapsedMs } from '../engine/base/sleep.js';
+import { elapsedMs } from '../engine/basics.js';
 
 const OPERATIONS_PER_LOOK = 64;
 const TURN_MS = 4;

@@ -1,8 +1,6 @@
 // The options that abstract-level hands to an implementation, in the engine's terms.
 
-import type { Data } from '../engine/base/byte-buffer.js';
-import { LsmError, type LsmErrorCode } from '../engine/base/errors.js';
-import type { Slice } from '../engine/base/slice.js';
+import { type Data, LsmError, type LsmErrorCode, type Slice } from '../engine/basics.js';
 import type { RangeOptions } from '../library/options.js';
 import type { LevelSnapshot } from './snapshot.js';
 

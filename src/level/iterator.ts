@@ -1,6 +1,6 @@
 import { AbstractIterator } from 'abstract-level';
-import type { Data } from '../engine/base/byte-buffer.js';
-import type { Scanner } from '../engine/read/scanner.js';
+import type { Data } from '../engine/basics.js';
+import type { Scanner } from '../engine/index.js';
 import { toBytes } from '../library/bounds.js';
 import type { EventLoopYield } from './event-loop-yield.js';
 import { decode, type LevelRangeOptions, translated } from './formats.js';

@@ -8,13 +8,8 @@ import {
   AbstractLevel,
   type AbstractOpenOptions,
 } from 'abstract-level';
-import type { Data } from '../engine/base/byte-buffer.js';
-import { closed } from '../engine/base/errors.js';
-import { WriteBatch } from '../engine/base/write-batch.js';
-import { approximateBytes } from '../engine/read/range-split.js';
-import type { Reader } from '../engine/read/reader.js';
-import { getEach } from '../engine/tree/bulk-reads.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { closed, type Data } from '../engine/basics.js';
+import { type Engine, getEach, type Reader, WriteBatch } from '../engine/index.js';
 import { toKeyRange } from '../library/bounds.js';
 import type { WriteOptions } from '../library/options.js';
 import { EventLoopYield } from './event-loop-yield.js';
@@ -102,7 +97,7 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
     // Without a name it gives the database's own encoding, which its types do not tell.
     const encoding = this.keyEncoding(options?.keyEncoding as 'utf8');
     const [gte, lt] = [start, end].map((key) => encoding.encode(key as string));
-    return translated(() => approximateBytes(this.#engine().view(), toKeyRange({ gte, lt })));
+    return translated(() => this.#engine().approximateBytes(toKeyRange({ gte, lt })));
   }
 
   /**
@@ -113,8 +108,9 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
   compactRange(start?: K, end?: K, options?: object): Promise<void>;
   async compactRange(): Promise<void> {
     await this.open({ passive: true });
-    const writer = translated(() => this.#engine().writer());
-    await writer.scheduler.waitAsync(translated(() => writer.startMajor())).catch(rethrow);
+    await translated(() => this.#engine())
+      .compactAsync()
+      .catch(rethrow);
   }
 
   /** @internal */

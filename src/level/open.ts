@@ -1,7 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { hasCode } from '../engine/base/errors.js';
-import { elapsedMs } from '../engine/base/sleep.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { elapsedMs, hasCode } from '../engine/basics.js';
+import type { Engine } from '../engine/index.js';
 import { OPEN } from '../library/arguments.js';
 import { openEngine } from '../library/open.js';
 import type { OpenOptions } from '../library/options.js';

@@ -1,5 +1,5 @@
 import { AbstractSnapshot } from 'abstract-level';
-import type { Snapshot } from '../engine/read/snapshot.js';
+import type { Snapshot } from '../engine/index.js';
 
 // The package's types leave out the constructor that implementations call.
 const Base = AbstractSnapshot as unknown as new (options: object) => AbstractSnapshot;

@@ -1,5 +1,4 @@
-import type { WriteBatch } from '../engine/base/write-batch.js';
-import type { Engine } from '../engine/tree/engine.js';
+import type { Engine, WriteBatch } from '../engine/index.js';
 import { rethrow } from './formats.js';
 
 /** Commits in the order of the calls. Where the engine would block, it waits on a promise. */
@@ -10,8 +9,8 @@ export class WriteQueue {
 
   /** Returns a promise only if the batch had to wait. It must then stay as it is until that ends. */
   commit(batch: WriteBatch, sync: boolean): Promise<void> | undefined {
-    const obstacle = this.tail ?? this.engine.writer().pace(batch);
-    if (!obstacle) return void this.engine.writer().commit(batch, sync, true);
+    const obstacle = this.tail ?? this.engine.pace(batch);
+    if (!obstacle) return void this.engine.commitPaced(batch, sync);
     const done = this.commitAfter(obstacle, batch, sync).catch(rethrow);
     const leave = (): void => {
       if (this.tail === tail) this.tail = undefined;
@@ -30,7 +29,7 @@ export class WriteQueue {
     sync: boolean,
   ): Promise<void> {
     await obstacle;
-    await this.engine.writer().pace(batch);
-    this.engine.writer().commit(batch, sync, true);
+    await this.engine.pace(batch);
+    this.engine.commitPaced(batch, sync);
   }
 }

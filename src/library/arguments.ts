@@ -1,7 +1,6 @@
 // JavaScript callers have no compiler, so every argument is checked where it comes in.
 
-import type { Data } from '../engine/base/byte-buffer.js';
-import { invalidArgument } from '../engine/base/errors.js';
+import { type Data, invalidArgument } from '../engine/basics.js';
 
 /** What an option must be, in words, and the test for it. */
 type Rule = readonly [string, (value: unknown) => boolean];

@@ -1,7 +1,5 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import { LsmError } from '../engine/base/errors.js';
-import { WriteBatch } from '../engine/base/write-batch.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { type Data, LsmError } from '../engine/basics.js';
+import { type Engine, WriteBatch } from '../engine/index.js';
 import { checkOptions, WRITE } from './arguments.js';
 import type { WriteOptions } from './options.js';
 import { addDelete, addDeleteRange, addPut } from './writes.js';

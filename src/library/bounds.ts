@@ -1,5 +1,11 @@
-import { type Data, checkUnicode } from '../engine/base/byte-buffer.js';
-import { intersect, type KeyRange, prefixRange, successor } from '../engine/base/key-range.js';
+import {
+  checkUnicode,
+  type Data,
+  intersect,
+  type KeyRange,
+  prefixRange,
+  successor,
+} from '../engine/basics.js';
 import type { RangeOptions } from './options.js';
 
 /** The keys within all the given bounds. The range shares no bytes with them. */

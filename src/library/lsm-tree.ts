@@ -1,12 +1,18 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import { invalidArgument } from '../engine/base/errors.js';
-import { checkpoint } from '../engine/care/checkpoint.js';
-import { repair, type RepairReport } from '../engine/care/repair.js';
-import { finish } from '../engine/care/task.js';
-import { verify, type VerifyReport } from '../engine/care/verify.js';
-import type { Engine } from '../engine/tree/engine.js';
-import { treeStats, type TreeStats } from '../engine/tree/stats.js';
-import { Transaction as EngineTransaction } from '../engine/tree/transaction.js';
+import { type Data, invalidArgument } from '../engine/basics.js';
+import {
+  type Engine,
+  Transaction as EngineTransaction,
+  type TreeStats,
+  treeStats,
+} from '../engine/index.js';
+import {
+  checkpoint,
+  finish,
+  repair,
+  type RepairReport,
+  verify,
+  type VerifyReport,
+} from '../engine/inspect.js';
 import { checkData, checkOptions, checkPath, DELETE, LEVEL_DIRS, PUT, WRITE } from './arguments.js';
 import { Batch } from './batch.js';
 import { openEngine } from './open.js';
@@ -89,7 +95,7 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example tree.batch().put('b', '2').delete('c').commit();
    */
   batch(): Batch {
-    this.#engine.writer();
+    this.#engine.checkWritable();
     return new Batch(this.#engine);
   }
 
@@ -166,9 +172,8 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example for (const { message } of tree.verify().problems) console.error(message);
    */
   verify(): VerifyReport {
-    this.#engine.view();
-    const { settings, layout } = this.#engine.state;
-    return finish(verify(settings.fs, layout.folder));
+    this.#engine.checkOpen();
+    return finish(verify(this.#engine.folder));
   }
 
   /**

@@ -1,4 +1,4 @@
-import { Engine } from '../engine/tree/engine.js';
+import { Engine } from '../engine/index.js';
 import { checkOptions, checkPath, OPEN } from './arguments.js';
 import type { OpenOptions } from './options.js';
 

@@ -1,6 +1,5 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import type { Logger } from '../engine/base/logger.js';
-import type { LevelDir } from '../engine/manifest/tuning.js';
+import type { Data, Logger } from '../engine/basics.js';
+import type { LevelDir } from '../engine/index.js';
 
 /** `utf8` reads keys and values as strings, and `buffer` as Buffers. */
 export type Encoding = 'utf8' | 'buffer';

@@ -1,9 +1,5 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import { invalidArgument } from '../engine/base/errors.js';
-import type { Slice } from '../engine/base/slice.js';
-import type { Reader } from '../engine/read/reader.js';
-import type { Scanner } from '../engine/read/scanner.js';
-import { getEach } from '../engine/tree/bulk-reads.js';
+import { type Data, invalidArgument, type Slice } from '../engine/basics.js';
+import { getEach, type Reader, type Scanner } from '../engine/index.js';
 import { checkData, checkOptions, RANGE, READ, SCAN } from './arguments.js';
 import { toKeyRange } from './bounds.js';
 import type { Decoded, Encoding, RangeOptions, ReadOptions, ScanOptions } from './options.js';

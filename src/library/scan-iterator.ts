@@ -1,4 +1,4 @@
-import type { Scanner } from '../engine/read/scanner.js';
+import type { Scanner } from '../engine/index.js';
 
 /** A scan as a JavaScript iterator. It frees its snapshot when it ends or is broken out of. */
 export class ScanIterator<Item> implements IterableIterator<Item> {

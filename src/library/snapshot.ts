@@ -1,4 +1,4 @@
-import type { Snapshot as EngineSnapshot } from '../engine/read/snapshot.js';
+import type { Snapshot as EngineSnapshot } from '../engine/index.js';
 import type { Encoding } from './options.js';
 import { Readable } from './readable.js';
 

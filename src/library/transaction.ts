@@ -1,6 +1,5 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import type { Engine } from '../engine/tree/engine.js';
-import type { Transaction as EngineTransaction } from '../engine/tree/transaction.js';
+import type { Data } from '../engine/basics.js';
+import type { Engine, Transaction as EngineTransaction } from '../engine/index.js';
 import type { Encoding } from './options.js';
 import { Readable } from './readable.js';
 import { addDelete, addDeleteRange, addPut } from './writes.js';

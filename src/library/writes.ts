@@ -1,8 +1,7 @@
 // The operations that a batch and a transaction share, checked and added to a WriteBatch.
 
-import type { Data } from '../engine/base/byte-buffer.js';
-import type { WriteBatch } from '../engine/base/write-batch.js';
-import type { Engine } from '../engine/tree/engine.js';
+import type { Data } from '../engine/basics.js';
+import type { Engine, WriteBatch } from '../engine/index.js';
 import { checkData, checkOptions, TTL, WEAK } from './arguments.js';
 
 export function addPut(

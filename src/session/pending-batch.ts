@@ -1,8 +1,12 @@
-import { TOMBSTONE } from '../engine/base/entry.js';
-import { type KeyText, toKeyText } from '../engine/base/key-range.js';
-import { covers, type RangeTombstone } from '../engine/base/range-tombstones.js';
-import { Slice } from '../engine/base/slice.js';
-import { OperationReader, RECORD_HEADER_BYTES, WriteBatch } from '../engine/base/write-batch.js';
+import { type KeyText, Slice, toKeyText } from '../engine/basics.js';
+import {
+  covers,
+  OperationReader,
+  type RangeTombstone,
+  RECORD_HEADER_BYTES,
+  TOMBSTONE,
+  WriteBatch,
+} from '../engine/index.js';
 
 export interface Found {
   value: Slice;

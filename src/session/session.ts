@@ -1,11 +1,6 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import { hasCode, LsmError, messageOf } from '../engine/base/errors.js';
-import { Inventory } from '../engine/care/inventory.js';
-import { retune } from '../engine/manifest/tuning.js';
-import { lookupKey } from '../engine/read/reader.js';
-import { type CloseMode, Engine } from '../engine/tree/engine.js';
-import { type EngineOptions, resolveSettings } from '../engine/open/settings.js';
-import { holdsTree } from '../engine/open/folder-contents.js';
+import { type Data, hasCode, LsmError, messageOf, NodeFileSystem } from '../engine/basics.js';
+import { type CloseMode, Engine, type EngineOptions, lookupKey } from '../engine/index.js';
+import { Inventory } from '../engine/inspect.js';
 import { type Found, PendingBatch } from './pending-batch.js';
 
 /** A tree could not be opened. The reason is its `cause`. */
@@ -46,15 +41,13 @@ export class Session {
   /** Readies the tree's files to be read directly: they are there, and hold every write so far. */
   prepareFiles(): void {
     if (this.opened) return this.sync();
-    const { fs } = resolveSettings(this.options.engine);
-    if (fs.kind(this.path) === undefined) this.opened = this.engine;
+    if (new NodeFileSystem().kind(this.path) === undefined) this.opened = this.engine;
   }
 
   /** The tree's files, also if it is too damaged to open. The caller closes the result. */
   inventory(): Inventory {
     this.prepareFiles();
-    const { fs, tuning } = resolveSettings(this.options.engine);
-    return new Inventory(fs, this.path, tuning.levelDirs);
+    return new Inventory(this.path, this.options.engine);
   }
 
   /** Good until the next read. */
@@ -63,7 +56,7 @@ export class Session {
     const pending = this.batch?.get(lookupKey(key));
     if (pending) return pending;
     const entry = engine.find(key);
-    return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.state.view().value(entry) };
+    return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.valueIn(entry) };
   }
 
   /** This and the other writes return whether they went into the batch. */
@@ -89,7 +82,7 @@ export class Session {
 
   begin(): void {
     if (this.batch) throw new BatchStateError('batch already active');
-    this.engine.writer();
+    this.engine.checkWritable();
     this.batch = new PendingBatch();
   }
 
@@ -122,7 +115,7 @@ export class Session {
 
   /** The writes of this session that are in no table, and not on their way into one. */
   unflushedWrites(): number {
-    return this.opened?.state.active?.count ?? 0;
+    return this.opened?.unflushedWrites ?? 0;
   }
 
   /** Lets go of a tree that is open read-only, so that the next command sees it afresh. */
@@ -142,13 +135,13 @@ export class Session {
   }
 
   private writing(): Engine {
-    this.engine.writer();
+    this.engine.checkWritable();
     this.hasWritten = this.hasUnsyncedWrites = true;
     return this.engine;
   }
 
   private exists(): boolean {
-    return this.opening(() => holdsTree(resolveSettings(this.options.engine).fs, this.path));
+    return this.opening(() => Engine.exists(this.path, this.options.engine));
   }
 
   private opening<T>(step: () => T): T {
@@ -164,8 +157,7 @@ export class Session {
     if (access !== 'write') {
       try {
         const reader = Engine.open(this.path, { ...options, readOnly: true });
-        const isTuned = retune(reader.tuning, reader.state.settings.tuning) === reader.tuning;
-        if (isTuned || access === 'read-only') return reader;
+        if (!reader.hasPendingTuning || access === 'read-only') return reader;
         reader.close();
       } catch (error) {
         if (access === 'read-only' || !hasCode(error, 'LSM_NOT_FOUND')) throw error;

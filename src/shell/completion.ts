@@ -4,7 +4,7 @@ import { DUMP_KINDS } from '../commands/dump.js';
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
 import { lookUpCommand } from '../command-kit/invocation.js';
 import { looksLikeOption } from '../dispatch/parser.js';
-import { sampleKeys } from '../session/listings.js';
+import { sampleKeys } from '../engine/inspect.js';
 import { toWord } from '../text/codec.js';
 import { type Flag, type Flags, longName } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';

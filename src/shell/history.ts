@@ -8,7 +8,7 @@ import {
 } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { messageOf } from '../engine/base/errors.js';
+import { messageOf } from '../engine/basics.js';
 
 export const HISTORY_LINES = 1000;
 const MAX_LINE_LENGTH = 4096;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { hasCode, LsmError } from '../engine/base/errors.js';
+import { hasCode, LsmError } from '../engine/basics.js';
 import { cutShort, DataError, OutputClosed } from '../text/errors.js';
 import type { Lines } from '../text/lines.js';
 import { LINE_TOO_LONG, readScript } from '../stdio/script.js';

@@ -6,7 +6,7 @@ import { Shell } from './shell.js';
 /** Runs the shell, piped or else on the terminal, and returns its exit status. */
 export async function runShell(runner: Runner, piped: PipeOptions | undefined): Promise<number> {
   // A tree that cannot be opened is reported before any line is read.
-  runner.session.engine.view();
+  runner.session.engine.checkOpen();
   const termination = new Termination();
   const shell = new Shell(runner);
   try {

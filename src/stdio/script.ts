@@ -1,4 +1,4 @@
-import { MIB } from '../engine/base/limits.js';
+import { MIB } from '../engine/basics.js';
 import { Decoder, type DecoderOptions } from '../text/decoder.js';
 import { Lines } from '../text/lines.js';
 import { nextTurn, Source } from './source.js';

@@ -1,8 +1,5 @@
 import { fstatSync, writeSync } from 'node:fs';
-import { ByteBuffer } from '../engine/base/byte-buffer.js';
-import { ioError } from '../engine/base/errors.js';
-import { KIB } from '../engine/base/limits.js';
-import { sleep } from '../engine/base/sleep.js';
+import { ByteBuffer, ioError, KIB, sleep } from '../engine/basics.js';
 import { OutputClosed } from '../text/errors.js';
 
 const FLUSH_BYTES = 256 * KIB;

@@ -8,8 +8,7 @@ import {
   statSync,
 } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { cancelled, ioError } from '../engine/base/errors.js';
-import { KIB } from '../engine/base/limits.js';
+import { cancelled, ioError, KIB } from '../engine/basics.js';
 
 const FILE_CHUNK_BYTES = 512 * KIB;
 

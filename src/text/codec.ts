@@ -1,5 +1,4 @@
-import type { Data } from '../engine/base/byte-buffer.js';
-import { Slice } from '../engine/base/slice.js';
+import { type Data, Slice } from '../engine/basics.js';
 import { UsageError } from './errors.js';
 import { cutText, decodeLossless, escapeBytes } from './escape.js';
 

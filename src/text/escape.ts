@@ -1,7 +1,7 @@
 // Keeps users' bytes from acting on a terminal, or from breaking a listing's lines.
 
 import { isUtf8 } from 'node:buffer';
-import type { Slice } from '../engine/base/slice.js';
+import type { Slice } from '../engine/basics.js';
 import { sequenceLength } from './decoder.js';
 
 const CONTROLS = /[\0-\x1f\x7f-\x9f]/g;

@@ -1,7 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { ByteBuffer } from '../engine/base/byte-buffer.js';
-import { MIB } from '../engine/base/limits.js';
-import { Slice } from '../engine/base/slice.js';
+import { type ByteBuffer, MIB, Slice } from '../engine/basics.js';
 import type { Codec } from './codec.js';
 
 /** Escapes can make text six times as long. Past this, that could outgrow a string. */

@@ -1,4 +1,4 @@
-import { type Memory, Slice } from '../engine/base/slice.js';
+import { type Memory, Slice } from '../engine/basics.js';
 
 const LF = 0x0a;
 const CR = 0x0d;

@@ -1,5 +1,5 @@
 import { type CsvError, Parser } from 'csv-parse';
-import { counted } from '../engine/base/counted.js';
+import { counted } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 import { type CsvLayout, detectLayout, isEmptyRow, LINE_ENDS } from './csv-layout.js';
 import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';

@@ -1,8 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { ByteBuffer } from '../engine/base/byte-buffer.js';
-import { counted } from '../engine/base/counted.js';
-import { MIB } from '../engine/base/limits.js';
-import type { Slice } from '../engine/base/slice.js';
+import { type ByteBuffer, counted, MIB, type Slice } from '../engine/basics.js';
 import { type Codec, CODECS, preview } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
 import { isPrintable } from '../text/escape.js';

@@ -9,8 +9,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { ioError } from '../engine/base/errors.js';
-import { NodeFileSystem } from '../engine/fs/node-file-system.js';
+import { ioError, NodeFileSystem } from '../engine/basics.js';
 import { Sink, writeAll } from '../stdio/sink.js';
 
 /** A file that appears whole or not at all: it is written under another name, and then renamed. */

@@ -1,7 +1,6 @@
 import { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { LsmError, messageOf } from '../engine/base/errors.js';
-import { KIB } from '../engine/base/limits.js';
+import { KIB, LsmError, messageOf } from '../engine/basics.js';
 import { Decoder } from '../text/decoder.js';
 import { DataError } from '../text/errors.js';
 import type { Source } from '../stdio/source.js';

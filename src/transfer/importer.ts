@@ -1,7 +1,4 @@
-import { ByteBuffer, type Data } from '../engine/base/byte-buffer.js';
-import { hasCode } from '../engine/base/errors.js';
-import { MIB } from '../engine/base/limits.js';
-import { Slice } from '../engine/base/slice.js';
+import { ByteBuffer, type Data, hasCode, MIB, Slice } from '../engine/basics.js';
 import type { Codec } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
 import type { Format } from './formats.js';

@@ -1,4 +1,4 @@
-import type { Data } from '../engine/base/byte-buffer.js';
+import type { Data } from '../engine/basics.js';
 import { parseBase64 } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
 import { findField, noKeyField, noSuchField } from './fields.js';

@@ -1,6 +1,6 @@
 // JSON handled as text, because parsing it would round its numbers. All input here is valid JSON.
 
-import { messageOf } from '../engine/base/errors.js';
+import { messageOf } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 
 export function parseJson(text: string): unknown {

@@ -1,4 +1,4 @@
-import { Slice } from '../engine/base/slice.js';
+import { Slice } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 import { plainEnd } from '../text/json.js';
 import { Lines } from '../text/lines.js';

@@ -1,9 +1,7 @@
 // The text of RocksDB's `ldb dump` and `ldb load`: "key ==> value" lines, plain or as 0x and hex
 // digits, and last "Keys in range: N".
 
-import { ByteBuffer } from '../engine/base/byte-buffer.js';
-import { counted } from '../engine/base/counted.js';
-import { Slice } from '../engine/base/slice.js';
+import { ByteBuffer, counted, Slice } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 import { Lines } from '../text/lines.js';
 import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';

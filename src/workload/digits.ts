@@ -1,5 +1,4 @@
-import type { ByteBuffer } from '../engine/base/byte-buffer.js';
-import type { Slice } from '../engine/base/slice.js';
+import type { ByteBuffer, Slice } from '../engine/basics.js';
 import { CODECS, readInt32 } from '../text/codec.js';
 
 export const [NEWLINE, SPACE, COLON] = Buffer.from('\n :');

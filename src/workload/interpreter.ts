@@ -1,6 +1,5 @@
-import { elapsedMs } from '../engine/base/sleep.js';
-import { Slice } from '../engine/base/slice.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { elapsedMs, Slice } from '../engine/basics.js';
+import type { Engine } from '../engine/index.js';
 import { writeInt32 } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';

@@ -1,5 +1,5 @@
 import { name as packageName, version } from '../../package.json';
-import { hasCode, messageOf } from '../engine/base/errors.js';
+import { hasCode, messageOf } from '../engine/basics.js';
 import { cutShort, OutputClosed, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { readScript } from '../stdio/script.js';

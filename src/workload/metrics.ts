@@ -1,6 +1,5 @@
-import { elapsedMs } from '../engine/base/sleep.js';
-import type { Counters } from '../engine/manifest/manifest.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { elapsedMs } from '../engine/basics.js';
+import type { Counters, Engine } from '../engine/index.js';
 import type { Operation } from './line-parser.js';
 
 const NAMES: Partial<Record<Operation, string>> = {
@@ -20,7 +19,7 @@ export class Metrics {
   private sinceMs = 0;
 
   constructor(private readonly engine: Engine) {
-    this.countersAtStart = engine.state.counters();
+    this.countersAtStart = engine.counters().tree;
   }
 
   /** Whether `operation` would start a run of another kind. */
@@ -40,10 +39,9 @@ export class Metrics {
   }
 
   report(): string[] {
-    const { state } = this.engine;
-    const since = (name: keyof Counters): number =>
-      state.counters()[name] - this.countersAtStart[name];
-    const { blocksRead, filterRejections, filterFalsePositives } = state.reads.tables.counters;
+    const { tree, reads } = this.engine.counters();
+    const since = (name: keyof Counters): number => tree[name] - this.countersAtStart[name];
+    const { blocksRead, filterRejections, filterFalsePositives } = reads;
     const absent = filterRejections + filterFalsePositives;
     const rate = absent > 0 ? (filterFalsePositives / absent).toPrecision(3) : 'none';
     return [

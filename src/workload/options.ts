@@ -1,6 +1,5 @@
-import { counted } from '../engine/base/counted.js';
-import { MIB } from '../engine/base/limits.js';
-import type { Tuning } from '../engine/manifest/tuning.js';
+import { counted, MIB } from '../engine/basics.js';
+import type { Tuning } from '../engine/index.js';
 import { UsageError } from '../text/errors.js';
 import {
   columns,

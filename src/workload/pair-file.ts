@@ -1,6 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { ioError } from '../engine/base/errors.js';
-import { KIB } from '../engine/base/limits.js';
+import { ioError, KIB } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 
 const PAIR_BYTES = 8;

@@ -1,9 +1,5 @@
-import { ByteBuffer } from '../engine/base/byte-buffer.js';
-import type { KeyRange } from '../engine/base/key-range.js';
-import { Slice } from '../engine/base/slice.js';
-import { pack } from '../engine/read/read-task.js';
-import { getPacked, scanEach } from '../engine/tree/bulk-reads.js';
-import type { Engine } from '../engine/tree/engine.js';
+import { ByteBuffer, type KeyRange, Slice } from '../engine/basics.js';
+import { type Engine, getPacked, pack, scanEach } from '../engine/index.js';
 import { writeInt32 } from '../text/codec.js';
 import type { Sink } from '../stdio/sink.js';
 import { appendInteger, COLON, NEWLINE, SPACE } from './digits.js';
@@ -29,7 +25,7 @@ export class Queries {
   get(key: number): void {
     if (this.ranges.length > 0) this.answer();
     writeInt32(this.key.view, 0, key);
-    if (!this.engine.readPool || ++this.getsInRun <= PROMPT_GETS) {
+    if (this.engine.settings.threads === 1 || ++this.getsInRun <= PROMPT_GETS) {
       return this.printValue(this.engine.get(this.key));
     }
     pack(this.keys, this.key);
@@ -39,7 +35,9 @@ export class Queries {
   range(start: number, end: number): void {
     if (this.getsInRun > 0) this.answer();
     this.ranges.push({ start: this.bound(start), end: this.bound(end) });
-    if (!this.engine.readPool || this.ranges.length >= MAX_WAITING_RANGES) this.answer();
+    if (this.engine.settings.threads === 1 || this.ranges.length >= MAX_WAITING_RANGES) {
+      this.answer();
+    }
   }
 
   /** Answers all that is waiting. Must come before any write. */

@@ -1,9 +1,5 @@
-import type { Entry } from '../engine/base/entry.js';
-import type { View } from '../engine/read/view.js';
-import { RunCursor } from '../engine/table/run-cursor.js';
-import { type Run, sum } from '../engine/table/table-meta.js';
-import type { Engine } from '../engine/tree/engine.js';
-import { versionsInMemory } from '../session/listings.js';
+import type { Engine, Entry } from '../engine/index.js';
+import { entriesOfLevel, storedParts, versionsInMemory } from '../engine/inspect.js';
 import type { Sink } from '../stdio/sink.js';
 import { appendInteger, COLON, NEWLINE, SPACE } from './digits.js';
 
@@ -20,23 +16,17 @@ export function printStatistics(engine: Engine, sink: Sink): void {
     scanner.close();
   }
 
-  const view = engine.view();
+  const { memory, disk } = storedParts(engine);
   const levels = [
-    {
-      count: sum(view.memtables, ({ count }) => count),
-      entries: versionsInMemory(engine, {}, false),
-    },
-    ...view.manifest.levels.map((tables, level) => ({
-      count: sum(tables, ({ entries }) => entries),
-      entries: storedEntries(view, level === 0 ? tables.map((table) => [table]) : [tables]),
-    })),
+    { count: memory.entries, entries: versionsInMemory(engine, {}, false) },
+    ...disk.entries.map((count, level) => ({ count, entries: entriesOfLevel(engine, level) })),
   ];
   const occupied = [...levels.entries()].filter(([, { count }]) => count > 0);
   sink.line(occupied.map(([level, { count }]) => `LVL${level}: ${count}`).join(', '));
-  for (const [level, { entries }] of occupied) printLevel(view, entries, `:L${level}`, sink);
+  for (const [level, { entries }] of occupied) printLevel(engine, entries, `:L${level}`, sink);
 }
 
-function printLevel(view: View, entries: Iterable<Entry>, suffix: string, sink: Sink): void {
+function printLevel(engine: Engine, entries: Iterable<Entry>, suffix: string, sink: Sink): void {
   const { buffer } = sink;
   let isFirst = true;
   for (const entry of entries) {
@@ -45,30 +35,9 @@ function printLevel(view: View, entries: Iterable<Entry>, suffix: string, sink: 
     isFirst = false;
     appendInteger(buffer, entry.key);
     buffer.appendByte(COLON);
-    appendInteger(buffer, view.value(entry));
+    appendInteger(buffer, engine.valueIn(entry));
     buffer.appendText(suffix);
     sink.flushIfFull();
   }
   buffer.appendByte(NEWLINE);
-}
-
-/** Every entry of some runs in key order, stale versions too: of equal keys, the newest first. */
-function* storedEntries({ context: { tables } }: View, runs: Run[]): Generator<Entry> {
-  const cursors = runs.map(
-    (run) =>
-      new RunCursor(
-        tables,
-        run.map((meta) => tables.table(meta)),
-      ),
-  );
-  try {
-    const unfinished = cursors.filter((cursor) => cursor.seek(undefined));
-    while (unfinished.length > 0) {
-      const next = unfinished.reduce((a, b) => (b.entry.key.compare(a.entry.key) < 0 ? b : a));
-      yield next.entry;
-      if (!next.next()) unfinished.splice(unfinished.indexOf(next), 1);
-    }
-  } finally {
-    for (const cursor of cursors) cursor.close();
-  }
 }

@@ -1,10 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode, ioError, LsmError } from '../engine/base/errors.js';
-import { silentLogger } from '../engine/base/logger.js';
-import { Engine } from '../engine/tree/engine.js';
-import { listFiles } from '../engine/open/folder-contents.js';
+import { hasCode, ioError, LsmError, silentLogger } from '../engine/basics.js';
+import { Engine } from '../engine/index.js';
 import { escapeText } from '../text/escape.js';
 import { printError } from '../stdio/sink.js';
 import { toTuning, type WorkloadOptions } from './options.js';
@@ -36,13 +34,11 @@ export function openTree(options: WorkloadOptions): Engine {
 
 /** Closes the tree. A temporary one is removed, with its files in level folders. */
 export function closeTree(engine: Engine, isHurried: boolean): void {
-  const { settings, layout, manifest } = engine.state;
-  if (!settings.temporary) return engine.close(isHurried ? 'flush' : 'settle');
+  if (!engine.settings.temporary) return engine.close(isHurried ? 'flush' : 'settle');
   try {
-    engine.close('abort');
+    engine.discard();
   } finally {
-    for (const { path } of listFiles(settings.fs, layout, manifest)) settings.fs.remove(path);
-    rmSync(layout.folder, { recursive: true, force: true });
+    rmSync(engine.folder, { recursive: true, force: true });
   }
 }
 

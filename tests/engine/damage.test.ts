@@ -68,7 +68,7 @@ test.each(NAMES)(
     let errors = 0;
     for (const { fs, isCut, offset } of harms(path)) {
       const outcome = readOrError(fs, '/db');
-      const { problems } = finish(verify(fs, '/db'));
+      const { problems } = finish(verify('/db', { fs }));
       if (outcome instanceof LsmError) {
         errors++;
         same([outcome.code, outcome.file, typeof outcome.offset], ['LSM_DAMAGED', path, 'number']);
@@ -110,7 +110,7 @@ test.each(NAMES.filter((name) => name !== 'MANIFEST'))(
     const dump = { sst: dumpTable, blob: dumpBlobFile, wal: dumpLogs }[name.split('.')[1]];
     const kinds = new Set();
     for (const { fs } of harms(`/db/${name}`)) {
-      for (const { kind } of dump(new Inventory(fs, '/db'), parseInt(name))) kinds.add(kind);
+      for (const { kind } of dump(new Inventory('/db', { fs }), parseInt(name))) kinds.add(kind);
     }
     expect([...kinds]).toEqual(
       expect.arrayContaining(['damage', name.endsWith('.blob') ? 'blob' : 'entry']),

@@ -148,7 +148,7 @@ function run(seed, tuning) {
   steps.reopen();
   same(readAll(engine), model.scan(nowMs));
   engine.close();
-  const report = finish(verify(fs, '/db'));
+  const report = finish(verify('/db', { fs }));
   same(report.problems, []);
   same(fs.list('/db').filter((name) => !name.endsWith('.lock')).length, report.files);
   return reasons;

@@ -6,13 +6,14 @@ import type { File, FileSystem } from '../fs/file-system.js';
 import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
-import type { LevelDir } from '../manifest/tuning.js';
+import { type EngineOptions, resolveSettings } from '../open/settings.js';
 import { liveLogs } from '../open/recovery.js';
 import { followMovedFolders, holdsTree, liveFiles, noTreeAt } from '../open/folder-contents.js';
 import { type Damage, isDamage, orDamage } from './file-walk.js';
 
 /** The files of a tree that may be too damaged to open. No writer deletes one until `close`. */
 export class Inventory {
+  readonly fs: FileSystem;
   readonly manifest: Manifest | undefined;
   readonly manifestDamage: Damage | undefined;
   readonly layout: Layout;
@@ -21,12 +22,11 @@ export class Inventory {
   readonly descriptors: DescriptorCache;
   private readonly pin: File | undefined;
 
-  /** `levelDirs` says where else to look if the manifest cannot. */
-  constructor(
-    readonly fs: FileSystem,
-    path: string,
-    levelDirs: readonly LevelDir[] = [],
-  ) {
+  /** The `levelDirs` of the options say where else to look if the manifest cannot. */
+  constructor(path: string, options: EngineOptions) {
+    const { fs, tuning } = resolveSettings(options);
+    const { levelDirs = [] } = tuning;
+    this.fs = fs;
     const folder = resolve(path);
     checkIsTree(fs, folder);
     this.descriptors = new DescriptorCache(fs);

@@ -15,7 +15,7 @@ import { MemtableCursor } from '../memtable/memtable-cursor.js';
 import { sum } from '../table/table-meta.js';
 import { Engine } from '../tree/engine.js';
 import { Ingestion } from '../tree/ingestion.js';
-import { type EngineOptions, resolveSettings } from '../open/settings.js';
+import type { EngineOptions } from '../open/settings.js';
 import { openLog } from '../open/recovery.js';
 import { isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
@@ -47,8 +47,8 @@ export function* repair(
   destination: string,
   options: EngineOptions,
 ): Task<RepairReport> {
-  const { fs, tuning } = resolveSettings(options);
-  const inventory = new Inventory(fs, path, tuning.levelDirs);
+  const inventory = new Inventory(path, options);
+  const { fs } = inventory;
   try {
     makeDestination(fs, resolve(destination));
     let isBuilt = false;

@@ -9,11 +9,11 @@ import { Slice } from '../base/slice.js';
 import { pointerOf } from '../blob/blob-pointer.js';
 import { BlobReader } from '../blob/blob-reader.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
-import type { FileSystem } from '../fs/file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { wrongTable } from '../table/table.js';
 import { allBlobBytes, type TableMeta } from '../table/table-meta.js';
 import { openLog, replayLogs } from '../open/recovery.js';
+import type { EngineOptions } from '../open/settings.js';
 import { FileWalk, isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
 import type { Task } from './task.js';
@@ -38,8 +38,8 @@ export function toProblem({ file = '', offset, message }: LsmError): Problem {
 }
 
 /** Checks all of a tree against its checksums and its manifest. It changes nothing. */
-export function* verify(fs: FileSystem, path: string): Task<VerifyReport> {
-  const inventory = new Inventory(fs, path);
+export function* verify(path: string, options: EngineOptions = {}): Task<VerifyReport> {
+  const inventory = new Inventory(path, { fs: options.fs });
   try {
     return yield* new Verifier(inventory).run();
   } finally {

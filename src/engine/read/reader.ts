@@ -37,6 +37,16 @@ export abstract class Reader {
     return entry && view.value(entry);
   }
 
+  /** The value of an entry that this reader has just returned. */
+  valueIn(entry: Entry): Slice {
+    return this.lastView().value(entry);
+  }
+
+  /** As `view`, without taking in background work, which could retire the entry's files. */
+  protected lastView(): View {
+    return this.view();
+  }
+
   scan(range: KeyRange = {}, reverse = false): Scanner {
     const view = this.view();
     const nowMs = this.frozenMs() ?? view.context.clock();

@@ -192,7 +192,8 @@ export class TreeState {
       levels: [removed.filter(({ id }) => !come.has(id))],
       blobs: this.manifest.blobs.filter(({ id }) => !liveBlobs.has(id)),
     };
-    for (const file of liveFiles(this.layout, dropped))
+    for (const file of liveFiles(this.layout, dropped)) {
       this.obsoleteFiles.died(file, next.generation);
+    }
   }
 }

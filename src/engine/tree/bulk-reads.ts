@@ -18,7 +18,7 @@ type EntryVisitor = (rangeIndex: number, key: Slice, value: Slice) => void;
 
 /** Visits the value of each key. */
 export function getEach(reader: Reader, keys: readonly Data[], visit: ValueVisitor): void {
-  if (!(reader instanceof Engine && reader.readPool) || keys.length < MIN_SHARED_KEYS) {
+  if (!(reader instanceof Engine && reader.state.readPool) || keys.length < MIN_SHARED_KEYS) {
     reader.view();
     return keys.forEach((key) => visit(reader.get(key)));
   }
@@ -34,11 +34,13 @@ export function getPacked(
   count: number,
   visit: ValueVisitor,
 ): void {
-  if (!engine.readPool || count < MIN_SHARED_KEYS) return visitValues(engine, packedKeys, visit);
+  if (!engine.state.readPool || count < MIN_SHARED_KEYS) {
+    return visitValues(engine, packedKeys, visit);
+  }
   const snapshot = engine.snapshot();
   const value = new Slice();
   try {
-    engine.readPool.run(snapshot, splitKeys(packedKeys), ({ keys }, packed) => {
+    engine.state.readPool.run(snapshot, splitKeys(packedKeys), ({ keys }, packed) => {
       if (!packed) return visitValues(snapshot, keys, visit);
       for (const values = new Unpacker(packed); values.hasMore;) visit(values.next(value));
     });
@@ -51,8 +53,8 @@ export function getPacked(
 export function scanEach(engine: Engine, ranges: readonly KeyRange[], visit: EntryVisitor): void {
   const snapshot = engine.snapshot();
   try {
-    const [, second] = engine.readPool ? splitRanges(snapshot.view(), ranges) : [];
-    if (!engine.readPool || !second) {
+    const [, second] = engine.state.readPool ? splitRanges(snapshot.view(), ranges) : [];
+    if (!engine.state.readPool || !second) {
       return ranges.forEach((range, rangeIndex) =>
         visitRange(snapshot, { ...range, rangeIndex }, visit),
       );
@@ -60,7 +62,7 @@ export function scanEach(engine: Engine, ranges: readonly KeyRange[], visit: Ent
     const tasks = function* (): Generator<{ ranges: RangePiece[] }> {
       for (const pieces of splitRanges(snapshot.view(), ranges)) yield { ranges: pieces };
     };
-    engine.readPool.run(snapshot, tasks(), (task, packed) => {
+    engine.state.readPool.run(snapshot, tasks(), (task, packed) => {
       if (packed) visitPacked(task.ranges, packed, visit);
       else for (const piece of task.ranges) visitRange(snapshot, piece, visit);
     });
