@@ -109,7 +109,9 @@ function editLevels(levels: readonly Run[], { removed = [], added = [], level = 
   );
   if (level === 0) {
     const place = levels[0].findIndex(({ id }) => gone.has(id));
-    edited[0].splice(Math.max(0, place), 0, ...added);
+    // What comes up from deeper levels is older than all that level 0 has.
+    const fallback = removed.length > 0 ? edited[0].length : 0;
+    edited[0].splice(place < 0 ? fallback : place, 0, ...added);
   } else {
     edited[level] = [...edited[level], ...added].sort((a, b) => (a.smallest < b.smallest ? -1 : 1));
   }
