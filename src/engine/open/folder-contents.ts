@@ -42,7 +42,8 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
     throw notATree(
       folder,
       'is a LevelDB or RocksDB folder, whose files lsm cannot read; ' +
-        'bring its data over with "ldb dump --hex" and "lsm import"',
+        `bring its data into a new tree with "lsm <new folder> import ${folder}" ` +
+        '(from RocksDB, import what "ldb dump --hex" writes)',
     );
   }
   if (hadTree) throw missing(manifestPath);
