@@ -34,7 +34,7 @@ function sample() {
 
 const { fs: whole, states } = sample();
 const right = states.at(-1);
-const NAMES = whole.list('/db').filter((name) => !name.endsWith('.lock'));
+const NAMES = whole.list('/db').filter((name) => /^(\d|MANIFEST)/.test(name));
 
 function* harms(path) {
   const random = seeded(1);

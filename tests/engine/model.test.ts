@@ -150,7 +150,7 @@ function run(seed, tuning) {
   engine.close();
   const report = finish(verify('/db', { fs }));
   same(report.problems, []);
-  same(fs.list('/db').filter((name) => !name.endsWith('.lock')).length, report.files);
+  same(fs.list('/db').filter((name) => /^(\d|MANIFEST)/.test(name)).length, report.files);
   return reasons;
 }
 

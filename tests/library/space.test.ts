@@ -69,7 +69,7 @@ test.each([[[]], [['-b']]])(
     lsm(path, ...flags, 'set', 'k', 'v');
     const dataBytes =
       folderBytes(path) -
-      ['MANIFEST', '.lock']
+      ['MANIFEST', 'CURRENT', '.lock']
         .flatMap((ending) => filesOf(path, ending))
         .reduce((n, file) => n + fs.statSync(file).size, 0);
     expect(JSON.parse(lsm(path, ...flags, 'info', '--json').stdout)).toMatchObject({

@@ -6,6 +6,15 @@ import { ioError } from '../../src/engine/base/errors.js';
 
 const SECTOR_BYTES = 64;
 
+const identities = new WeakMap();
+let lastInode = 0;
+
+function statusOf(node) {
+  if (!identities.has(node)) identities.set(node, `1:${++lastInode}`);
+  const permissions = { mode: 0o644, uid: 0, gid: 0 };
+  return { identity: identities.get(node), bytes: node.data?.length, modifiedMs: 0, permissions };
+}
+
 const newFile = (data = Buffer.alloc(0)) => ({ data, durable: data, pending: [], locks: [] });
 const newFolder = (entries = new Map()) => ({ entries, durable: new Map(entries), pending: [] });
 
@@ -131,6 +140,11 @@ export class SimulatedDisk {
     return node && (node.entries ? 'folder' : 'file');
   }
 
+  status(path) {
+    const node = this.find(path);
+    return node && statusOf(node);
+  }
+
   list(path) {
     return [...this.existing(path, 'list').entries.keys()];
   }
@@ -194,6 +208,10 @@ class SimulatedFile {
 
   size() {
     return this.node.data.length;
+  }
+
+  status() {
+    return statusOf(this.node);
   }
 
   sync() {

@@ -3,23 +3,25 @@ import { flushJob } from '../compaction/job.js';
 import { runJob } from '../compaction/run-job.js';
 import { Layout } from '../fs/file-names.js';
 import { linkOrCopy } from '../fs/file-writer.js';
-import { emptyFolder, makeDestination } from '../fs/folders.js';
+import { emptyFolder } from '../fs/folders.js';
 import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
+import { claimDestination } from '../open/destination.js';
 import { liveFiles } from '../open/folder-contents.js';
+import { keepLevelDbOut } from '../open/leveldb-guard.js';
 import type { Task } from './task.js';
 
 /** Copies a tree as it is now into one folder. The manifest comes last: until then it is no tree. */
 export function* checkpoint(engine: Engine, destination: string): Task<void> {
-  const { fs } = engine.state.settings;
   const folder = resolve(destination);
   const snapshot = engine.snapshot();
-  let isPartial = false;
+  let claimed: ReturnType<typeof claimDestination> | undefined;
+  let isPartial = true;
   try {
-    makeDestination(fs, folder);
-    isPartial = true;
+    claimed = claimDestination(engine.state.settings.fs, folder);
+    const { fs } = claimed;
     const { manifest: source, memtables } = snapshot.view();
     const tuning = { ...source.tuning, levelDirs: [] };
     const { treeId } = newManifest(tuning);
@@ -50,8 +52,13 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
     isPartial = false;
     publishManifest(fs, folder);
     noteTreeId(fs, folder, treeId);
+    keepLevelDbOut(fs, folder);
   } finally {
     snapshot.close();
-    if (isPartial) emptyFolder(fs, folder);
+    try {
+      if (claimed && isPartial) emptyFolder(claimed.fs, folder);
+    } finally {
+      claimed?.lock.close();
+    }
   }
 }

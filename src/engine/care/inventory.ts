@@ -3,6 +3,7 @@ import { hasCode, missing } from '../base/errors.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
 import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';
 import type { File, FileSystem } from '../fs/file-system.js';
+import type { GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
@@ -11,9 +12,11 @@ import { liveLogs } from '../open/recovery.js';
 import { followMovedFolders, holdsTree, liveFiles, noTreeAt } from '../open/folder-contents.js';
 import { type Damage, isDamage, orDamage } from './file-walk.js';
 
+const MAX_LOOKS = 100;
+
 /** The files of a tree that may be too damaged to open. No writer deletes one until `close`. */
 export class Inventory {
-  readonly fs: FileSystem;
+  readonly fs: GuardedFileSystem;
   readonly manifest: Manifest | undefined;
   readonly manifestDamage: Damage | undefined;
   readonly layout: Layout;
@@ -29,13 +32,12 @@ export class Inventory {
     this.fs = fs;
     const folder = resolve(path);
     checkIsTree(fs, folder);
+    fs.watch(folder);
+    fs.guard.permissions = fs.status(join(folder, MANIFEST_NAME))?.permissions;
     this.descriptors = new DescriptorCache(fs);
     this.pin = pin(fs, folder);
     try {
-      const manifestPath = join(folder, MANIFEST_NAME);
-      const manifest = fs.kind(manifestPath)
-        ? orDamage(() => readManifest(fs, folder))
-        : { damage: missing(manifestPath) };
+      const { manifest, names } = lookAt(fs, folder);
       this.layout = new Layout(
         folder,
         isDamage(manifest) ? notedTreeId(fs, folder) : manifest.treeId,
@@ -43,7 +45,10 @@ export class Inventory {
       if (isDamage(manifest)) this.manifestDamage = manifest;
       else this.manifest = followMovedFolders(fs, this.layout, manifest, levelDirs);
       this.files = this.manifest
-        ? [...liveFiles(this.layout, this.manifest), ...liveLogs(this.list(), this.manifest)]
+        ? [
+            ...liveFiles(this.layout, this.manifest),
+            ...liveLogs(this.layout.recognise(names), this.manifest),
+          ]
         : [undefined, ...new Set(levelDirs.map((dir) => dir.folder))].flatMap((levelFolder) =>
             this.list(levelFolder),
           );
@@ -60,6 +65,21 @@ export class Inventory {
 
   private list(levelFolder?: string): FoundFile[] {
     return this.layout.recognise(this.fs.list(levelFolder ?? this.layout.folder), levelFolder);
+  }
+}
+
+/** The manifest and the folder's names at one moment: later logs need not follow on from it. */
+function lookAt(fs: FileSystem, folder: string): { manifest: Manifest | Damage; names: string[] } {
+  const path = join(folder, MANIFEST_NAME);
+  const read = (): Manifest | Damage =>
+    fs.kind(path) ? orDamage(() => readManifest(fs, folder)) : { damage: missing(path) };
+  for (let look = 1, manifest = read(); ; look++) {
+    const names = fs.list(folder);
+    const later = read();
+    const isSame =
+      isDamage(manifest) || isDamage(later) || later.generation === manifest.generation;
+    if (isSame || look === MAX_LOOKS) return { manifest, names };
+    manifest = later;
   }
 }
 

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { damaged, type LsmError } from '../base/errors.js';
+import { damaged, hasCode, type LsmError } from '../base/errors.js';
 import { type KeyText, toKeyText } from '../base/key-range.js';
 import { RangeTombstones } from '../base/range-tombstones.js';
 import { Slice } from '../base/slice.js';
@@ -51,13 +51,17 @@ export function* repair(
   const { fs } = inventory;
   try {
     makeDestination(fs, resolve(destination));
-    let isBuilt = false;
+    let mustStay = false;
     try {
       const report = yield* build(inventory, destination, options);
-      isBuilt = true;
+      mustStay = true;
       return report;
+    } catch (error) {
+      // Another process has made a tree there first.
+      mustStay = hasCode(error, 'LSM_EXISTS') || hasCode(error, 'LSM_LOCKED');
+      throw error;
     } finally {
-      if (!isBuilt) emptyFolder(fs, resolve(destination));
+      if (!mustStay) emptyFolder(fs, resolve(destination));
     }
   } finally {
     inventory.close();
@@ -85,6 +89,9 @@ function* build(
   const engine = Engine.open(destination, {
     ...options,
     readOnly: false,
+    // The new tree's files get the old one's permissions.
+    fs: inventory.fs,
+    errorIfExists: true,
     kind: !manifest && files.some(({ kind }) => kind === 'blob') ? 'blob' : undefined,
     tuning: { ...manifest?.tuning, levelDirs: [] },
   });

@@ -44,6 +44,9 @@ export class LogChain {
     try {
       for (const log of logs) log.sync();
       if (this.hasUnsyncedName) state.settings.fs.syncFolder(state.layout.folder);
+      // A later open finds the writes only if it finds these logs beside our manifest.
+      state.checkManifest();
+      for (const log of logs) log.checkPlace();
     } catch (error) {
       // The system may have dropped the pages, and would call a second sync a success.
       throw state.fail(error);
@@ -58,6 +61,7 @@ export class LogChain {
     if (!current) return;
     this.current = undefined;
     current.close();
+    state.checkManifest();
     state.settings.fs.remove(current.path);
     state.settings.fs.syncFolder(state.layout.folder);
   }
@@ -71,6 +75,7 @@ export class LogChain {
   private start(): LogWriter {
     const { jobContext, layout, settings } = this.state;
     const id = jobContext.newFileId();
+    this.state.checkManifest();
     this.hasUnsyncedName = true;
     return (this.current = new LogWriter(settings.fs, layout.path('log', id), id));
   }

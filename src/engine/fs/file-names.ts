@@ -4,6 +4,9 @@ export const MANIFEST_NAME = 'MANIFEST';
 export const NEXT_MANIFEST_NAME = 'MANIFEST.next';
 export const WRITER_LOCK_NAME = 'WRITER.lock';
 export const READERS_LOCK_NAME = 'READERS.lock';
+export const CURRENT_NAME = 'CURRENT';
+export const OBSOLETE_NAME = 'OBSOLETE';
+export const ORIGIN_NAME = 'ORIGIN';
 
 const EXTENSIONS = { table: 'sst', log: 'wal', blob: 'blob' } as const;
 export type FileKind = keyof typeof EXTENSIONS;

@@ -7,12 +7,27 @@ import { damaged, ioError } from '../base/errors.js';
  */
 export type OpenMode = 'read' | 'create' | 'update';
 
+export interface Permissions {
+  mode: number;
+  uid: number;
+  gid: number;
+}
+
+export interface FileStatus {
+  /** "device:inode". It tells a file or folder from any other that takes its name. */
+  identity: string;
+  bytes: number;
+  modifiedMs: number;
+  permissions: Permissions;
+}
+
 /** An open file. Reads and writes may be short, as the system calls may. */
 export interface File {
   readonly path: string;
   read(buffer: Uint8Array, offset: number, length: number, position: number): number;
   write(buffer: Uint8Array, offset: number, length: number, position: number): number;
   size(): number;
+  status(): FileStatus;
   sync(): void;
   /** Takes a kernel lock on a range of bytes if it is free. A length of 0 means all that follow. */
   tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean;
@@ -22,8 +37,10 @@ export interface File {
 
 /** All that the engine asks of a disk. A failure is an LsmError with the code `LSM_IO`. */
 export interface FileSystem {
-  open(path: string, mode: OpenMode): File;
+  /** A file that this creates gets `permissions`, as far as the process may give them. */
+  open(path: string, mode: OpenMode, permissions?: Permissions): File;
   kind(path: string): 'folder' | 'file' | undefined;
+  status(path: string): FileStatus | undefined;
   list(folder: string): string[];
   /** Makes one folder, unless it is there already. */
   makeFolder(path: string): void;
@@ -85,6 +102,22 @@ export function readWholeFile(fs: FileSystem, path: string): Buffer {
     const bytes = Buffer.allocUnsafe(file.size());
     return bytes.subarray(0, readUpTo(file, bytes, bytes.length, 0));
   });
+}
+
+/** A small text that the tree also works without: it is not synced, and a failure is ignored. */
+export function writeNote(fs: FileSystem, path: string, text: string): void {
+  try {
+    const bytes = Buffer.from(text);
+    fs.remove(path);
+    withFile(fs, path, 'create', (file) => writeFully(file, bytes, bytes.length, 0));
+  } catch {
+    // A full disk must not keep us from the tree.
+  }
+}
+
+/** Empty if there is no such note. */
+export function readNote(fs: FileSystem, path: string): string {
+  return fs.kind(path) ? readWholeFile(fs, path).toString() : '';
 }
 
 /** For a leftover whose removal may fail without harm: the next writer to open the tree tries again. */

@@ -1,5 +1,6 @@
 import { dirname, join } from 'node:path';
 import { hasSystemCode, LsmError } from '../base/errors.js';
+import { WRITER_LOCK_NAME } from './file-names.js';
 import { type FileSystem, removeIfPossible } from './file-system.js';
 
 /** Makes a folder and its parents so that they survive a power cut. */
@@ -30,7 +31,8 @@ export function makeDestination(fs: FileSystem, folder: string): void {
   makeDurableFolder(fs, folder);
 }
 
-/** Undoes the filling of a folder that `makeDestination` found empty. */
+/** Undoes the filling of a folder that `makeDestination` found empty. Its lock goes last. */
 export function emptyFolder(fs: FileSystem, folder: string): void {
-  for (const name of fs.list(folder)) removeIfPossible(fs, join(folder, name));
+  const names = fs.list(folder).filter((name) => name !== WRITER_LOCK_NAME);
+  for (const name of [...names, WRITER_LOCK_NAME]) removeIfPossible(fs, join(folder, name));
 }

@@ -1,7 +1,8 @@
+import type { Stats } from 'node:fs';
 import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
-import type { File, FileSystem, OpenMode } from './file-system.js';
+import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
 import { tryKernelLock } from './kernel-lock.js';
 
 // Not an import, which the bundle would wrap in getters that every read and write goes through.
@@ -10,6 +11,7 @@ const { readSync, writeSync } = fs;
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
 const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
 const ASSUMED_DESCRIPTOR_LIMIT = 256;
+const OWNER_READ_WRITE = 0o600;
 const RENAME_TRIES = 60;
 const AMPLE_DESCRIPTORS = 16_384;
 
@@ -17,14 +19,23 @@ const AMPLE_DESCRIPTORS = 16_384;
 export class NodeFileSystem implements FileSystem {
   constructor(private readonly durable = true) {}
 
-  open(path: string, mode: OpenMode): File {
-    const descriptor = attempt('open', path, () => fs.openSync(path, FLAGS[mode]));
+  open(path: string, mode: OpenMode, permissions?: Permissions): File {
+    const isNew = permissions && (mode === 'create' || (mode === 'update' && !fs.existsSync(path)));
+    const descriptor = attempt('open', path, () =>
+      fs.openSync(path, FLAGS[mode], isNew ? OWNER_READ_WRITE : undefined),
+    );
+    if (isNew) grant(descriptor, permissions);
     return new NodeFile(path, descriptor, this.durable);
   }
 
   kind(path: string): 'folder' | 'file' | undefined {
     const stats = attempt('reach', path, () => fs.statSync(path, { throwIfNoEntry: false }));
     return stats && (stats.isDirectory() ? 'folder' : 'file');
+  }
+
+  status(path: string): FileStatus | undefined {
+    const stats = attempt('reach', path, () => fs.statSync(path, { throwIfNoEntry: false }));
+    return stats && statusOf(stats);
   }
 
   list(folder: string): string[] {
@@ -121,6 +132,10 @@ class NodeFile implements File {
     return attempt('measure', this.path, () => fs.fstatSync(this.descriptor).size);
   }
 
+  status(): FileStatus {
+    return statusOf(attempt('measure', this.path, () => fs.fstatSync(this.descriptor)));
+  }
+
   sync(): void {
     if (this.durable) attempt('sync', this.path, () => fs.fdatasyncSync(this.descriptor));
   }
@@ -131,6 +146,21 @@ class NodeFile implements File {
 
   close(): void {
     attempt('close', this.path, () => fs.closeSync(this.descriptor));
+  }
+}
+
+function statusOf({ dev, ino, size, mtimeMs, mode, uid, gid }: Stats): FileStatus {
+  const permissions = { mode: mode & 0o666, uid, gid };
+  return { identity: `${dev}:${ino}`, bytes: size, modifiedMs: mtimeMs, permissions };
+}
+
+function grant(descriptor: number, { mode, uid, gid }: Permissions): void {
+  try {
+    fs.fchmodSync(descriptor, mode | OWNER_READ_WRITE);
+    // Only root may give a file away, and anyone may give it to a group that they are in.
+    fs.fchownSync(descriptor, process.geteuid?.() === 0 ? uid : -1, gid);
+  } catch {
+    // Some file systems have neither modes nor owners.
   }
 }
 

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { hasSystemCode } from '../base/errors.js';
 import { sleep } from '../base/sleep.js';
 import { READERS_LOCK_NAME } from './file-names.js';
-import { type File, type FileSystem, readWholeFile, withFile, writeFully } from './file-system.js';
+import { type File, type FileSystem, readNote, withFile, writeFully } from './file-system.js';
 
 /** The writer's look at a byte locks it for microseconds. Only a frozen writer outlasts this. */
 const PIN_ATTEMPTS = 500;
@@ -31,8 +31,7 @@ export function noteTreeId(fs: FileSystem, folder: string, treeId: string): void
 }
 
 export function notedTreeId(fs: FileSystem, folder: string): string {
-  const path = join(folder, READERS_LOCK_NAME);
-  return fs.kind(path) ? readWholeFile(fs, path).toString('latin1') : '';
+  return readNote(fs, join(folder, READERS_LOCK_NAME));
 }
 
 /** Keeps one generation's files, or all files, from deletion until the result is closed. */

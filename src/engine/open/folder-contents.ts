@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { LsmError, missing, REPAIR_HINT } from '../base/errors.js';
 import {
+  CURRENT_NAME,
   type FoundFile,
   type Layout,
   MANIFEST_NAME,
@@ -38,7 +39,7 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
   if (names.length === 0 && !hadTree) return false;
   // Another process may have made the tree between our two looks.
   if (fs.kind(manifestPath)) return true;
-  if (names.includes('CURRENT') && names.some((name) => name.startsWith('MANIFEST-'))) {
+  if (names.includes(CURRENT_NAME) && names.some((name) => name.startsWith('MANIFEST-'))) {
     throw notATree(
       folder,
       'is a LevelDB or RocksDB folder, whose files lsm cannot read; ' +

@@ -4,6 +4,7 @@ import { MIB } from '../base/limits.js';
 import { type Logger, silentLogger } from '../base/logger.js';
 import type { JobContext } from '../compaction/job.js';
 import type { FileSystem } from '../fs/file-system.js';
+import { GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import {
   checkLevelDirs,
@@ -35,12 +36,18 @@ export interface Settings {
   deterministic: boolean;
   clock: () => number;
   logger: Logger;
-  fs: FileSystem;
+  fs: GuardedFileSystem;
   /** Where jobs run, if not in worker threads. Workers use the real disk, whatever `fs` is. */
   newRunner: ((context: JobContext, replyCount: Int32Array) => JobRunner) | undefined;
 }
 
-export type EngineOptions = Partial<Settings>;
+export type EngineOptions = Partial<Omit<Settings, 'fs'> & { fs: FileSystem }>;
+
+/** A guard of its own for each open, which starts with no more than the given one's permissions. */
+function guarded(fs: FileSystem): GuardedFileSystem {
+  if (!(fs instanceof GuardedFileSystem)) return new GuardedFileSystem(fs);
+  return new GuardedFileSystem(fs.inner, { folders: {}, permissions: fs.guard.permissions });
+}
 
 export function resolveSettings(options: EngineOptions): Settings {
   const tuning = { ...options.tuning };
@@ -75,7 +82,7 @@ export function resolveSettings(options: EngineOptions): Settings {
     deterministic: options.deterministic ?? false,
     clock: options.clock ?? Date.now,
     logger: options.logger ?? silentLogger,
-    fs: options.fs ?? new NodeFileSystem(!options.temporary),
+    fs: guarded(options.fs ?? new NodeFileSystem(!options.temporary)),
     newRunner: options.newRunner,
   };
 }

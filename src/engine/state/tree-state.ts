@@ -13,6 +13,7 @@ import { ArenaPool } from './arena-pool.js';
 import type { OpenFolder } from '../open/open-folder.js';
 import type { Sealed } from '../open/recovery.js';
 import type { Settings } from '../open/settings.js';
+import { ManifestWatch } from './manifest-watch.js';
 import { ObsoleteFiles } from './obsolete-files.js';
 import { liveFiles } from '../open/folder-contents.js';
 
@@ -36,6 +37,7 @@ export class TreeState {
   /** Earlier views that snapshots or scans still read. */
   private readonly pinnedViews = new Set<View>();
   private readonly arenas = new ArenaPool();
+  private readonly manifestWatch: ManifestWatch;
   private readonly countersAtOpen: Counters;
 
   constructor(
@@ -48,11 +50,14 @@ export class TreeState {
     this.manifest = manifest;
     this.countersAtOpen = manifest.counters;
     this.sealed = opened.recovered;
+    this.manifestWatch = new ManifestWatch(fs, layout.folder);
+    if (!settings.readOnly) this.manifestWatch.accept();
     this.reads = new ReadContext(fs, layout, settings.cacheBytes, settings.clock);
     this.setup = {
       folder: layout.folder,
       treeId: layout.treeId,
       isDurable: !temporary,
+      guard: fs.guard,
       nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
       replyCount: new Int32Array(new SharedArrayBuffer(4)),
     };
@@ -159,6 +164,11 @@ export class TreeState {
     this.arenas.recycle((memtable) => views.some(({ memtables }) => memtables.includes(memtable)));
   }
 
+  /** Throws if the folder no longer holds the tree as this writer left it. */
+  checkManifest(): void {
+    if (!this.settings.temporary) this.manifestWatch.check(this.manifest);
+  }
+
   fail(cause: unknown): LsmError {
     const details = { ...(cause instanceof LsmError ? cause : {}), cause };
     const message = `${messageOf(cause)}; writes are refused until the tree is reopened`;
@@ -169,6 +179,7 @@ export class TreeState {
     const { fs } = this.settings;
     try {
       if (this.failure) throw this.failure;
+      this.checkManifest();
       stageManifest(fs, this.layout.folder, next);
     } catch (error) {
       this.discard(edit);
@@ -176,6 +187,7 @@ export class TreeState {
     }
     try {
       publishManifest(fs, this.layout.folder);
+      this.manifestWatch.accept();
     } catch (error) {
       // Either manifest may be found later, so the files of both must stay.
       throw this.fail(error);

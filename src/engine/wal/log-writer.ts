@@ -1,8 +1,11 @@
+import { dirname } from 'node:path';
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { KIB } from '../base/limits.js';
 import { makeStamp } from '../base/stamp.js';
 import { RECORD_HEADER_BYTES, type WriteBatch } from '../base/write-batch.js';
-import { type File, type FileSystem, writeFully } from '../fs/file-system.js';
+import { type File, writeFully } from '../fs/file-system.js';
+import { displaced, type GuardedFileSystem } from '../fs/guarded-file-system.js';
+import { lockLog } from '../fs/log-lock.js';
 import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
 
 const HELD_BYTES = 256 * KIB;
@@ -16,6 +19,7 @@ const SYNCS_BEFORE_WRITE_AHEAD = 16;
  */
 export class LogWriter {
   private readonly file: File;
+  private readonly identity: string;
   /** Bytes that are part of the log, and not yet in the file. */
   private readonly held = new ByteBuffer();
   private openRecord: { start: number; firstSeqno: number } | undefined = undefined;
@@ -25,11 +29,20 @@ export class LogWriter {
   private smallSyncs = 0;
 
   constructor(
-    fs: FileSystem,
+    private readonly fs: GuardedFileSystem,
     readonly path: string,
     readonly id: number,
   ) {
     this.file = fs.open(path, 'create');
+    try {
+      this.identity = this.file.status().identity;
+      lockLog(fs, this.file);
+      // From here on a second writer sees the log's lock; until here, we see its lock file.
+      fs.checkWritable(dirname(path));
+    } catch (error) {
+      this.file.close();
+      throw error;
+    }
     this.held.append(makeStamp('log'));
   }
 
@@ -69,6 +82,14 @@ export class LogWriter {
   /** Syncs what has been drained. */
   sync(): void {
     this.file.sync();
+  }
+
+  /** Throws unless the log is found under its name, with all that has been written. */
+  checkPlace(): void {
+    const status = this.fs.status(this.path);
+    if (status?.identity !== this.identity || status.bytes < this.writtenBytes) {
+      throw displaced(this.path);
+    }
   }
 
   /** Records that all so far is durable. Failing to do so loses nothing. */

@@ -5,6 +5,7 @@ import { cancelled } from '../base/errors.js';
 import type { JobContext } from '../compaction/job.js';
 import { runJob } from '../compaction/run-job.js';
 import { Layout } from '../fs/file-names.js';
+import { GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import {
   CANCEL,
@@ -25,7 +26,7 @@ const setup = workerData as WorkerSetup;
 const { port, status, replyCount } = setup;
 
 const context: JobContext = {
-  fs: new NodeFileSystem(setup.isDurable),
+  fs: new GuardedFileSystem(new NodeFileSystem(setup.isDurable), setup.guard),
   layout: new Layout(setup.folder, setup.treeId),
   newFileId: () => drawFileId(setup),
   checkIn(entries) {

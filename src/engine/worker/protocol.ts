@@ -1,6 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import { LsmError, type LsmErrorCode, messageOf } from '../base/errors.js';
 import type { Job } from '../compaction/job.js';
+import type { FolderGuard } from '../fs/guarded-file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import type { MemtableImage } from '../memtable/memtable.js';
 import type { ReadTask } from '../read/read-task.js';
@@ -18,6 +19,7 @@ export interface TreeSetup {
   folder: string;
   treeId: string;
   isDurable: boolean;
+  guard: FolderGuard;
   /** One counter, from which every thread draws the ids of new files. */
   nextFileId: BigInt64Array;
   /** One counter, raised and notified with each reply. */

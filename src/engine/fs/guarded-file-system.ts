@@ -1,0 +1,103 @@
+import { dirname } from 'node:path';
+import { LsmError } from '../base/errors.js';
+import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
+
+/** What an open tree knows of its folders. Plain data: it travels to workers with each job. */
+export interface FolderGuard {
+  /** The identity of each folder, by its path. */
+  folders: Record<string, string>;
+  /** The file whose lock allows changes. */
+  lock?: { path: string; identity: string };
+  /** What new files get. */
+  permissions?: Permissions;
+}
+
+/**
+ * Files are reached by path, and a path can come to mean another tree: people rename, restore and
+ * clean folders that are in use. Each call by path first checks that it still means what it did.
+ */
+export class GuardedFileSystem implements FileSystem {
+  constructor(
+    readonly inner: FileSystem,
+    readonly guard: FolderGuard = { folders: {} },
+  ) {}
+
+  /** From now on, `folder` must stay the folder that it is now. */
+  watch(folder: string): void {
+    const status = folder in this.guard.folders ? undefined : this.inner.status(folder);
+    if (status) this.guard.folders[folder] = status.identity;
+  }
+
+  /** From now on, nothing is changed unless `file` is still found under its name. */
+  requireLock(file: File): void {
+    this.guard.lock = { path: file.path, identity: file.status().identity };
+  }
+
+  /** Throws unless this process may still change the files in `folder`. */
+  checkWritable(folder: string): void {
+    const { lock } = this.guard;
+    if (!this.check(folder) || !lock) return;
+    if (this.inner.status(lock.path)?.identity !== lock.identity) throw displaced(lock.path);
+  }
+
+  open(path: string, mode: OpenMode): File {
+    if (mode === 'read') this.check(dirname(path));
+    else this.checkWritable(dirname(path));
+    return this.inner.open(path, mode, this.guard.permissions);
+  }
+
+  kind(path: string): 'folder' | 'file' | undefined {
+    return this.inner.kind(path);
+  }
+
+  status(path: string): FileStatus | undefined {
+    return this.inner.status(path);
+  }
+
+  list(folder: string): string[] {
+    this.check(folder);
+    return this.inner.list(folder);
+  }
+
+  makeFolder(path: string): void {
+    this.inner.makeFolder(path);
+  }
+
+  syncFolder(path: string): void {
+    this.check(path);
+    this.inner.syncFolder(path);
+  }
+
+  rename(from: string, to: string): void {
+    this.checkWritable(dirname(to));
+    this.inner.rename(from, to);
+  }
+
+  link(from: string, to: string): void {
+    this.check(dirname(from));
+    this.checkWritable(dirname(to));
+    this.inner.link(from, to);
+  }
+
+  remove(path: string): void {
+    this.checkWritable(dirname(path));
+    this.inner.remove(path);
+  }
+
+  descriptorLimit(): number {
+    return this.inner.descriptorLimit();
+  }
+
+  /** Returns whether the folder is a watched one. */
+  private check(folder: string): boolean {
+    const identity = this.guard.folders[folder];
+    if (identity === undefined) return false;
+    if (this.inner.status(folder)?.identity !== identity) throw displaced(folder);
+    return true;
+  }
+}
+
+export function displaced(path: string): LsmError {
+  const message = `${path} was moved, replaced or removed while the tree was open; open the tree again`;
+  return new LsmError('LSM_IO', message, { file: path });
+}

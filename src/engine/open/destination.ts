@@ -1,0 +1,29 @@
+import { join } from 'node:path';
+import { LsmError } from '../base/errors.js';
+import { WRITER_LOCK_NAME } from '../fs/file-names.js';
+import type { File } from '../fs/file-system.js';
+import { makeDestination } from '../fs/folders.js';
+import { GuardedFileSystem } from '../fs/guarded-file-system.js';
+import { lockForWriting } from '../fs/writer-lock.js';
+
+/** Makes and locks the folder for a copy of a tree. The copy's files get the tree's permissions. */
+export function claimDestination(
+  source: GuardedFileSystem,
+  folder: string,
+): { fs: GuardedFileSystem; lock: File } {
+  const { folders, permissions } = source.guard;
+  const fs = new GuardedFileSystem(source.inner, { folders: { ...folders }, permissions });
+  makeDestination(fs, folder);
+  fs.watch(folder);
+  const lock = lockForWriting(fs, folder, 0);
+  try {
+    fs.requireLock(lock);
+    // Another process may have made a tree there before we had the lock.
+    const other = fs.list(folder).find((name) => name !== WRITER_LOCK_NAME);
+    if (other) throw new LsmError('LSM_EXISTS', `${join(folder, other)} already exists`);
+    return { fs, lock };
+  } catch (error) {
+    lock.close();
+    throw error;
+  }
+}

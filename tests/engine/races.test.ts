@@ -1,0 +1,49 @@
+// What another process does between two steps of ours.
+
+import { expect, test } from 'vitest';
+import { checkpoint } from '../../src/engine/care/checkpoint.js';
+import { finish } from '../../src/engine/care/task.js';
+import { verify } from '../../src/engine/care/verify.js';
+import { Engine } from '../../src/engine/tree/engine.js';
+import { Ingestion } from '../../src/engine/tree/ingestion.js';
+import { readAll } from '../support/model.js';
+import { SimulatedDisk } from '../support/simulated-disk.js';
+
+function importBeforeNextListing(fs) {
+  const writer = Engine.open('/db', { fs });
+  fs.list = (path) => {
+    delete fs.list;
+    const ingestion = new Ingestion(writer);
+    ingestion.put('a', 'imported');
+    ingestion.commit();
+    writer.put('b', 'put', undefined, true);
+    return fs.list(path);
+  };
+}
+
+test('a reader opens though an import and a put land between the manifest and the listing', () => {
+  const fs = new SimulatedDisk();
+  importBeforeNextListing(fs);
+  expect(readAll(Engine.open('/db', { fs, readOnly: true })).join(' ')).toBe('a,imported b,put');
+});
+
+test('verify finds no damage in the same race', () => {
+  const fs = new SimulatedDisk();
+  importBeforeNextListing(fs);
+  expect(finish(verify('/db', { fs })).problems).toEqual([]);
+});
+
+test('a checkpoint leaves alone a tree that another process makes in its destination', () => {
+  const fs = new SimulatedDisk();
+  const source = Engine.open('/db', { fs });
+  source.put('a', 'copied');
+  fs.before = (call) => {
+    if (call !== 'create') return;
+    fs.before = () => undefined;
+    const other = Engine.open('/copy', { fs });
+    other.put('b', 'other');
+    other.close();
+  };
+  expect(() => finish(checkpoint(source, '/copy'))).toThrow(/already exists/);
+  expect(readAll(Engine.open('/copy', { fs })).join(' ')).toBe('b,other');
+});
