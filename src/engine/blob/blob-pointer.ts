@@ -20,6 +20,8 @@ export interface BlobPointer {
 export interface BlobMeta {
   id: number;
   fileBytes: number;
+  /** The generation of the first manifest that named it. */
+  bornGeneration?: number;
   /** The size of all its values' frames. What no table points to any more is garbage. */
   valueBytes: number;
 }

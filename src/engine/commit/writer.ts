@@ -49,9 +49,8 @@ export class Writer {
     // still undo it: after we have deleted the old one's files, or built on the new one.
     settings.fs.syncFolder(layout.folder);
     const logs = liveLogs(files, manifest);
-    for (const file of leftovers) {
-      if (!logs.includes(file)) state.obsoleteFiles.died(file, manifest.generation);
-    }
+    const obsolete = leftovers.filter((file) => !logs.includes(file));
+    state.obsoleteFiles.inherit(obsolete, manifest.generation);
     state.sweep();
 
     const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));

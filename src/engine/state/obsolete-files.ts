@@ -1,18 +1,18 @@
-import type { FoundFile } from '../fs/file-names.js';
-import { type FileSystem, removeIfPossible } from '../fs/file-system.js';
+import { join } from 'node:path';
+import { type FoundFile, OBSOLETE_NAME } from '../fs/file-names.js';
+import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
 import { isPinned } from '../fs/reader-pins.js';
 
-interface Obsolete extends FoundFile {
-  /** It belonged to the manifests with first ≤ generation < end. */
-  first: number;
-  end: number;
-}
+/** A file belonged to the manifests with first ≤ generation < end. */
+type Lifetime = [first: number, end: number];
+
+/** A log is read only while a reader opens, which is when it pins generation 0. */
+const LOG_LIFETIME: Lifetime = [0, 1];
 
 /** Deletes the files that the manifest has dropped, once nobody reads them any more. */
 export class ObsoleteFiles {
-  private obsolete: Obsolete[] = [];
-  /** The generation that brought each file, for those made since the tree was opened. */
-  private readonly births = new Map<number, number>();
+  private readonly obsolete = new Map<string, { file: FoundFile; lifetime: Lifetime }>();
+  private hasNote = false;
 
   constructor(
     private readonly fs: FileSystem,
@@ -22,35 +22,61 @@ export class ObsoleteFiles {
   ) {}
 
   get hasWork(): boolean {
-    return this.obsolete.length > 0;
-  }
-
-  born(id: number, generation: number): void {
-    this.births.set(id, generation);
+    return this.obsolete.size > 0;
   }
 
   /** Takes note of a file that is no part of `generation` or any later one. */
-  died(file: FoundFile, generation: number): void {
-    // A log is read only while a reader opens, which is when it pins generation 0.
-    const [first, end] = file.kind === 'log' ? [0, 1] : [this.births.get(file.id) ?? 0, generation];
-    this.obsolete.push({ ...file, first, end });
-    this.births.delete(file.id);
+  died(file: FoundFile, generation: number, bornGeneration = 0): void {
+    if (this.obsolete.has(file.path)) return;
+    const lifetime: Lifetime = file.kind === 'log' ? LOG_LIFETIME : [bornGeneration, generation];
+    this.obsolete.set(file.path, { file, lifetime });
+  }
+
+  /** Takes over the files that earlier writers left, and what the last one knew of them. */
+  inherit(files: FoundFile[], generation: number): void {
+    const noted = files.length > 0 ? this.readLifetimes() : {};
+    for (const file of files) {
+      const [first, end] = noted[file.id] ?? [0, generation];
+      this.died(file, end, first);
+    }
+  }
+
+  /** Tells the next writer when the remaining files lived, or any old reader would pin them all. */
+  bequeath(): void {
+    if (this.sharedFolder === undefined) return;
+    const path = join(this.sharedFolder, OBSOLETE_NAME);
+    const lifetimes = [...this.obsolete.values()].map(({ file, lifetime }) => [file.id, lifetime]);
+    if (this.hasNote) removeIfPossible(this.fs, path);
+    if (this.hasWork) writeNote(this.fs, path, JSON.stringify(Object.fromEntries(lifetimes)));
   }
 
   /** Deletes what it can. `generations` are those that this process's snapshots hold. */
-  sweep(generations: readonly number[]): void {
+  sweep(generations: readonly number[], mayDelete: () => boolean): void {
     const answers = new Map<string, boolean>();
-    this.obsolete = this.obsolete.filter((file) => {
-      const { first, end } = file;
-      if (generations.some((generation) => first <= generation && generation < end)) return true;
+    let isAllowed: boolean | undefined;
+    for (const { file, lifetime } of this.obsolete.values()) {
+      const [first, end] = lifetime;
+      if (generations.some((generation) => first <= generation && generation < end)) continue;
       const isRead = answers.get(`${first}-${end}`) ?? this.isReadElsewhere(first, end);
       answers.set(`${first}-${end}`, isRead);
-      if (isRead) return true;
+      if (isRead) continue;
       this.letGo(file);
       // A file that will not go is left to the next writer that opens the tree.
-      removeIfPossible(this.fs, file.path);
-      return false;
-    });
+      if ((isAllowed ??= mayDelete())) removeIfPossible(this.fs, file.path);
+      this.obsolete.delete(file.path);
+    }
+  }
+
+  private readLifetimes(): Record<number, Lifetime | undefined> {
+    if (this.sharedFolder === undefined) return {};
+    const text = readNote(this.fs, join(this.sharedFolder, OBSOLETE_NAME));
+    this.hasNote ||= text !== '';
+    try {
+      return JSON.parse(text) as Record<number, Lifetime>;
+    } catch {
+      // The note is not synced, so it may be torn. Without it, files only stay longer.
+      return {};
+    }
   }
 
   private isReadElsewhere(first: number, end: number): boolean {

@@ -140,9 +140,10 @@ export class TreeState {
   /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
   install(edit: Edit): void {
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
+    markBirths(edit, this.manifest.generation + 1);
     const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
     if (!this.settings.temporary) this.persist(next, edit);
-    this.trackFiles(next, edit);
+    this.retireFiles(next, edit);
     this.manifest = next;
     this.changed();
   }
@@ -160,7 +161,8 @@ export class TreeState {
   sweep(): void {
     if (this.reads.isClosed) this.pinnedViews.clear();
     const views = [...this.pinnedViews];
-    this.obsoleteFiles.sweep(views.map(({ manifest }) => manifest.generation));
+    const generations = views.map(({ manifest }) => manifest.generation);
+    this.obsoleteFiles.sweep(generations, () => this.isManifestOurs());
     this.arenas.recycle((memtable) => views.some(({ memtables }) => memtables.includes(memtable)));
   }
 
@@ -173,6 +175,15 @@ export class TreeState {
     const details = { ...(cause instanceof LsmError ? cause : {}), cause };
     const message = `${messageOf(cause)}; writes are refused until the tree is reopened`;
     return (this.failure ??= new LsmError('LSM_IO', message, details));
+  }
+
+  private isManifestOurs(): boolean {
+    try {
+      this.checkManifest();
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   private persist(next: Manifest, edit: Edit): void {
@@ -194,18 +205,23 @@ export class TreeState {
     }
   }
 
-  private trackFiles(next: Manifest, { removed = [], added = [], blobs = [] }: Edit): void {
-    const [gone, come] = [removed, added].map((tables) => new Set(tables.map(({ id }) => id)));
-    for (const { id } of [...added, ...blobs]) {
-      if (!gone.has(id)) this.obsoleteFiles.born(id, next.generation);
-    }
-    const liveBlobs = new Set(next.blobs.map(({ id }) => id));
+  private retireFiles(next: Manifest, { removed = [], added = [] }: Edit): void {
+    const kept = new Set([...added, ...next.blobs].map(({ id }) => id));
     const dropped = {
-      levels: [removed.filter(({ id }) => !come.has(id))],
-      blobs: this.manifest.blobs.filter(({ id }) => !liveBlobs.has(id)),
+      levels: [removed.filter(({ id }) => !kept.has(id))],
+      blobs: this.manifest.blobs.filter(({ id }) => !kept.has(id)),
     };
-    for (const file of liveFiles(this.layout, dropped)) {
-      this.obsoleteFiles.died(file, next.generation);
+    const metas = [...dropped.levels[0], ...dropped.blobs];
+    for (const [i, file] of liveFiles(this.layout, dropped).entries()) {
+      this.obsoleteFiles.died(file, next.generation, metas[i].bornGeneration);
     }
+  }
+}
+
+/** A table that only moves to another level keeps its birth. */
+function markBirths({ removed = [], added = [], blobs = [] }: Edit, generation: number): void {
+  const moved = new Set(removed.map(({ id }) => id));
+  for (const file of [...added, ...blobs]) {
+    if (!moved.has(file.id)) file.bornGeneration = generation;
   }
 }

@@ -6,6 +6,8 @@ export interface TableMeta {
   /** The level folder that holds it, if not the tree's own. */
   folder?: string;
   fileBytes: number;
+  /** The generation of the first manifest that named it. No earlier reader needs it. */
+  bornGeneration?: number;
   /** The checksum of its index, which tells this file from any other table. */
   checksum: number;
   smallest: KeyText;

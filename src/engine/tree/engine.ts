@@ -279,6 +279,7 @@ export class Engine extends Reader {
       this.writing?.close();
       this.state.reads.close();
       this.state.sweep();
+      if (this.writing) this.state.obsoleteFiles.bequeath();
     } finally {
       this.claim?.close();
     }
