@@ -1,19 +1,19 @@
 // The keys and values of every row. The same seed gives every store the same data.
 
+import { doubledValues, flat, jsonValues, packageRecords, seeded } from './values.js';
+
+export { seeded };
 export const KEY_BYTES = 16;
 export const VALUE_BYTES = 100;
 export const LARGE_VALUE_BYTES = 16 * 1024;
 const LONG_PREFIX = 'tenants/eu-central/accounts/000042/documents/by-id/';
-const DISTINCT_VALUES = 20_011;
 
-export function seeded(seed) {
-  return () => {
-    seed = (seed + 0x9e3779b9) | 0;
-    let x = Math.imul(seed ^ (seed >>> 16), 0x21f0aaad);
-    x = Math.imul(x ^ (x >>> 15), 0x735a2d97);
-    return ((x ^ (x >>> 15)) >>> 0) / 2 ** 32;
-  };
-}
+/** Values repeat only after so many keys, which is far more than any store compresses together. */
+const VALUE_SETS = {
+  json: () => jsonValues(100_003),
+  doubled: () => doubledValues(20_011, VALUE_BYTES),
+  packages: packageRecords,
+};
 
 export function shuffled(count, seed) {
   const random = seeded(seed);
@@ -25,24 +25,16 @@ export function shuffled(count, seed) {
   return order;
 }
 
-/** Strings as a program has them after reading them: in one piece, not as a chain of joins. */
-const flat = (text) => Buffer.from(text, 'latin1').toString('latin1');
-
-/** Random printable text, said twice: it compresses to about half, as db_bench's values do. */
-export function makeValues(count, valueBytes) {
-  const random = seeded(valueBytes);
-  return Array.from({ length: count }, () => {
-    const half = Buffer.alloc(valueBytes / 2).map(() => 48 + Math.floor(random() * 75));
-    return flat(half.toString('latin1').replaceAll('\\', '/').repeat(2));
-  });
-}
-
 export class Data {
-  values = makeValues(DISTINCT_VALUES, VALUE_BYTES);
-
-  constructor(count, hasLongKeys) {
+  /** `packages` is the path of a Debian package index, for the set of that name. */
+  constructor(count, { set = 'doubled', hasLongKeys, packages } = {}) {
     this.count = count;
+    this.values = VALUE_SETS[set](packages);
     this.prefix = hasLongKeys ? LONG_PREFIX : '';
+  }
+
+  get pairBytes() {
+    return this.key(0).length + Buffer.byteLength(this.values.join('')) / this.values.length;
   }
 
   /** Stored keys are the even numbers, so that an absent key lies between two of them. */
@@ -51,7 +43,7 @@ export class Data {
   }
 
   value(index) {
-    return this.values[index % DISTINCT_VALUES];
+    return this.values[index % this.values.length];
   }
 
   /** Indexes drawn evenly, with their keys. */

@@ -2,15 +2,17 @@
 
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { packageRecords } from './values.js';
 import {
   digits,
   here,
   isInstalled,
-  medians,
+  mediansInTurns,
   megabytes,
   MIB,
   printHead,
   printRow,
+  quiesce,
   remove,
   run,
 } from './system.js';
@@ -24,11 +26,12 @@ const ROWS = [
     fills: true,
     rocks: 'fillrandom --batch_size=1000',
   },
-  { id: 'get', title: 'Random get, 256 MiB cache', cacheBytes: 256 * MIB, rocks: 'readrandom' },
+  { id: 'default', row: 'get', title: 'Get, default options', rocks: 'readrandom' },
+  { id: 'get', title: 'Get, all cached', cacheBytes: 256 * MIB, rocks: 'readrandom' },
   {
     id: 'cold',
     row: 'get',
-    title: 'Random get, 8 MiB cache',
+    title: 'Get, 8 MiB cache',
     cacheBytes: 8 * MIB,
     rocks: 'readrandom',
   },
@@ -48,25 +51,63 @@ const ROWS = [
   },
   { id: 'mixed', title: 'Half reads, half updates, skewed', cacheBytes: 256 * MIB, changes: true },
   { id: 'largeValues', title: '16 KiB values, overwritten', fills: true },
+  ...Object.entries({
+    A: 'half updates',
+    B: '5% updates',
+    C: 'reads',
+    D: 'latest reads',
+    E: 'short scans',
+    F: 'read, modify, write',
+  }).map(([workload, what]) => ({
+    id: `ycsb${workload}`,
+    row: 'ycsb',
+    workload,
+    title: `YCSB ${workload}: ${what}`,
+    changes: true,
+  })),
 ];
-const LONG_KEY_ROWS = ['batch', 'get', 'scan', 'seek'];
+
+const FEW_ROWS = ['batch', 'get', 'scan', 'seek'];
+const SETS = {
+  json: { set: 'json', title: 'JSON values', has: (id) => !['mixed', 'largeValues'].includes(id) },
+  doubled: { set: 'doubled', title: 'doubled values', has: (id) => !id.startsWith('ycsb') },
+  'long-keys': {
+    set: 'doubled',
+    hasLongKeys: true,
+    title: 'doubled values under 67-byte keys with a shared prefix',
+    has: (id) => FEW_ROWS.includes(id),
+  },
+  packages: {
+    set: 'packages',
+    title: "records of Debian's package index",
+    has: (id) => [...FEW_ROWS, 'default', 'cold'].includes(id),
+  },
+};
 
 export function measure(job) {
   return JSON.parse(run([process.execPath, here('measure.js'), JSON.stringify(job)]).stdout);
 }
 
-export function librarySuite(settings, hasLongKeys = false) {
-  const { folder, runs, count, rows: wanted } = settings;
-  const hasRocks = !hasLongKeys && settings.stores.includes('db_bench') && isInstalled('db_bench');
-  const stores = settings.stores.filter((store) => store !== 'db_bench' || hasRocks);
-  const rows = ROWS.filter(
-    ({ id }) => (!wanted || wanted.includes(id)) && (!hasLongKeys || LONG_KEY_ROWS.includes(id)),
-  );
+function canRun(store, setName) {
+  // db_bench makes its own values, which are like our doubled ones.
+  if (store === 'db_bench') return setName === 'doubled' && isInstalled('db_bench');
+  return store !== 'rocksdb-js' || parseInt(process.versions.node) >= 22;
+}
+
+export function librarySuite(settings, setName) {
+  const { folder, runs, rows: wanted, packages, baseline } = settings;
+  const { set, hasLongKeys, title, has } = SETS[setName];
+  if (set === 'packages' && !packages) return console.log('\nNo --packages FILE: suite left out.');
+  const count = set === 'packages' ? packageRecords(packages).length : settings.count;
+  const stores = settings.stores.filter((store) => canRun(store, setName));
+  if (baseline) stores.push('baseline');
+  const rows = ROWS.filter(({ id }) => has(id) && (!wanted || wanted.includes(id)));
   const filled = new Set();
 
-  const once = (store, { id, row = id, fills, changes, cacheBytes, rocks }) => {
+  const once = (store, { id, row = id, fills, changes, cacheBytes, rocks, workload }) => {
     const [base, scratch] = [join(folder, store), join(folder, 'scratch')];
-    const job = { store, count, hasLongKeys, cacheBytes };
+    const job = { store, count, set, hasLongKeys, packages, cacheBytes, workload };
+    if (store === 'baseline') Object.assign(job, { store: OURS, build: baseline });
     remove(scratch);
     if (store === 'db_bench') {
       return rocks ? measureRocks(rocks, { ...job, fills, base, scratch, filled }) : {};
@@ -74,28 +115,26 @@ export function librarySuite(settings, hasLongKeys = false) {
     if (!fills && !filled.has(store)) measure({ ...job, row: 'batch', path: base });
     if (!fills) filled.add(store);
     if (changes) fs.cpSync(base, scratch, { recursive: true });
+    if (changes) quiesce();
     const figures = measure({ ...job, row, path: fills || changes ? scratch : base });
     if (id === 'batch' && !filled.has(store)) fs.renameSync(scratch, base);
     if (id === 'batch') filled.add(store);
     return figures;
   };
 
-  const keys = hasLongKeys ? '67-byte keys with a shared prefix' : '16-byte keys';
   printHead(
-    `µs an operation, ${count.toLocaleString('en-US')} ${keys} (in brackets: times ours)`,
+    `µs an operation, ${count.toLocaleString('en-US')} ${title} (in brackets: times ours)`,
     'Row',
     ...stores,
   );
   const results = {};
   for (const row of rows) {
-    const figures = (results[row.id] = stores.map((store) =>
-      medians(runs, () => once(store, row)),
-    ));
+    const figures = (results[row.id] = mediansInTurns(runs, stores, (store) => once(store, row)));
     const ours = figures[stores.indexOf(OURS)]?.us;
     printRow(
       row.title,
       ...figures.map(
-        ({ us }) => digits(us) + (us && ours && us !== ours ? ` (${(us / ours).toFixed(1)})` : ''),
+        ({ us }) => digits(us) + (us && ours && us !== ours ? ` (${digits(us / ours)})` : ''),
       ),
     );
   }
@@ -119,7 +158,7 @@ export function librarySuite(settings, hasLongKeys = false) {
   for (const store of stores) remove(join(folder, store));
 }
 
-function measureRocks(spec, { count, cacheBytes = 64 * MIB, fills, base, scratch, filled }) {
+function measureRocks(spec, { count, cacheBytes, fills, base, scratch, filled }) {
   const [name, ...flags] = spec.split(' ');
   const bench = (names, ...more) =>
     run([
@@ -130,7 +169,7 @@ function measureRocks(spec, { count, cacheBytes = 64 * MIB, fills, base, scratch
       '--value_size=100',
       '--compression_type=lz4',
       '--bloom_bits=10',
-      `--cache_size=${cacheBytes}`,
+      ...(cacheBytes ? [`--cache_size=${cacheBytes}`] : []),
       ...more,
     ]).stdout;
   if (!fills && !filled.has('db_bench')) {

@@ -3,22 +3,18 @@
 
 import assert from 'node:assert';
 import fs from 'node:fs';
-import { Data, LARGE_VALUE_BYTES, makeValues, seeded, shuffled } from './data.js';
+import { Data, LARGE_VALUE_BYTES, seeded, shuffled } from './data.js';
 import peakMemoryBytes from './peak-memory.cjs';
-import { folderBytes, MIB } from './system.js';
+import { folderBytes } from './system.js';
+import { doubledValues } from './values.js';
+import { ycsb } from './ycsb.js';
 
 const BATCH = 1000;
-const {
-  store,
-  row,
-  path,
-  count,
-  hasLongKeys,
-  isStreamed,
-  cacheBytes = 64 * MIB,
-} = JSON.parse(process.argv[2]);
-const data = new Data(count, hasLongKeys);
-const { open } = await import(`./stores/${store}.js`);
+const job = JSON.parse(process.argv[2]);
+const { store, row, path, count, isStreamed, cacheBytes, build } = job;
+const data = new Data(count, job);
+const stores = await import(`./stores/${store}.js`);
+const open = (path, options) => stores.open(path, { build, ...options });
 
 async function timed(operations, work) {
   const startMs = performance.now();
@@ -62,7 +58,7 @@ async function fill(puts, options, putSome) {
   for (let at = 0; at < puts; at += 997) {
     assert.equal(db.get(data.key(order[at])), data.value(order[at]));
   }
-  return afterWrites(db, us, puts * (data.key(0).length + data.value(0).length));
+  return afterWrites(db, us, puts * data.pairBytes);
 }
 
 async function putEach(db, keys, values) {
@@ -83,7 +79,7 @@ async function reading(operations, prepare, pass) {
 }
 
 function gets(isAbsent) {
-  const operations = Math.min(count, 500_000);
+  const operations = 500_000;
   return reading(
     operations,
     (seed) => data.sample(operations, seed, isAbsent),
@@ -170,10 +166,18 @@ const ROWS = {
     return { us };
   },
 
+  async ycsb() {
+    const db = await open(path, { cacheBytes });
+    const { operations, work } = ycsb(job.workload, db, data);
+    const us = await timed(operations, work);
+    await db.close();
+    return { us };
+  },
+
   /** 10,000 keys, each written four times on average after its first. */
   async largeValues(keyCount = 10_000, operations = 50_000) {
     const db = await open(path, { cacheBytes, hasLargeValues: true });
-    const pool = makeValues(509, LARGE_VALUE_BYTES);
+    const pool = doubledValues(509, LARGE_VALUE_BYTES);
     const random = seeded(6);
     const indexes = [
       ...shuffled(keyCount, 6),

@@ -1,9 +1,10 @@
 // npm run bench -- [suite ...] [--runs 3] [--count 1000000] [--stores a,b] [--rows a,b]
+//   [--packages <a Debian package index>] [--baseline <another built checkout>]
 // Prints Markdown tables. The data goes under $TMPDIR, which should be the disk to measure.
 
 import fs from 'node:fs';
 import os from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { commandSuite } from './command-suite.js';
 import { librarySuite } from './library-suite.js';
@@ -12,8 +13,10 @@ import { remove } from './system.js';
 import { workloadSuite } from './workload-suite.js';
 
 const SUITES = {
-  library: librarySuite,
-  'long-keys': (settings) => librarySuite(settings, true),
+  library: (settings) => librarySuite(settings, 'json'),
+  doubled: (settings) => librarySuite(settings, 'doubled'),
+  packages: (settings) => librarySuite(settings, 'packages'),
+  'long-keys': (settings) => librarySuite(settings, 'long-keys'),
   commands: commandSuite,
   workloads: workloadSuite,
   scale: scaleSuite,
@@ -24,8 +27,13 @@ const { values, positionals } = parseArgs({
   options: {
     runs: { type: 'string', default: '3' },
     count: { type: 'string', default: '1000000' },
-    stores: { type: 'string', default: 'lsm-store,classic-level,lmdb,better-sqlite3,db_bench' },
+    stores: {
+      type: 'string',
+      default: 'lsm-store,classic-level,lmdb,better-sqlite3,rocksdb-js,db_bench',
+    },
     rows: { type: 'string' },
+    packages: { type: 'string' },
+    baseline: { type: 'string' },
   },
 });
 const unknown = positionals.find((name) => !SUITES[name]);
@@ -37,13 +45,15 @@ const settings = {
   count: Number(values.count),
   stores: values.stores.split(','),
   rows: values.rows?.split(','),
+  packages: values.packages,
+  baseline: values.baseline && resolve(values.baseline),
 };
 console.log(
   `Node ${process.version}, ${os.availableParallelism()} cores of ${os.cpus()[0].model}, medians of ${settings.runs} runs`,
 );
 try {
   for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
-    SUITES[name](settings);
+    await SUITES[name](settings);
   }
 } finally {
   remove(settings.folder);

@@ -64,9 +64,18 @@ export function writeLines(path, count, line) {
 
 /** The median of each figure over some runs. */
 export function medians(runs, measure) {
-  const results = Array.from({ length: runs }, () => (quiesce(), measure()));
-  return Object.fromEntries(
-    Object.keys(results[0]).map((name) => [name, median(results.map((r) => r[name]))]),
+  return mediansInTurns(runs, [undefined], measure)[0];
+}
+
+/** The same for each of some rivals. They take turns, so that a slow minute hits all alike. */
+export function mediansInTurns(runs, rivals, measure) {
+  const rounds = Array.from({ length: runs }, () =>
+    rivals.map((rival) => (quiesce(), measure(rival))),
+  );
+  return rounds[0].map((first, i) =>
+    Object.fromEntries(
+      Object.keys(first).map((name) => [name, median(rounds.map((round) => round[i][name]))]),
+    ),
   );
 }
 

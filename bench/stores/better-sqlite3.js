@@ -7,7 +7,7 @@ export function open(path, { cacheBytes, sync }) {
   const db = new Database(join(path, 'data.db'));
   db.pragma('journal_mode = WAL');
   db.pragma(`synchronous = ${sync ? 'FULL' : 'OFF'}`);
-  db.pragma(`cache_size = -${cacheBytes / 1024}`);
+  if (cacheBytes) db.pragma(`cache_size = -${cacheBytes / 1024}`);
   db.exec('CREATE TABLE IF NOT EXISTS kv (k TEXT PRIMARY KEY, v TEXT) WITHOUT ROWID');
   const insert = db.prepare('INSERT OR REPLACE INTO kv VALUES (?, ?)');
   const select = db.prepare('SELECT v FROM kv WHERE k = ?').pluck();

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 
-const { LsmTree } = createRequire(import.meta.url)('../../dist/index.js');
-
-export function open(path, { cacheBytes, sync, hasLargeValues }) {
+/** `build` is the folder of another checkout to measure, already built. */
+export function open(path, { cacheBytes, sync, hasLargeValues, build = '../..' }) {
+  const { LsmTree } = createRequire(import.meta.url)(`${build}/dist/index.js`);
   const tree = LsmTree.open(path, {
     cacheBytes,
     blobThresholdBytes: hasLargeValues ? 1024 : undefined,
