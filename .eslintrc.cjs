@@ -23,7 +23,7 @@ const ENGINE_LAYERS = [
   ['compaction'],
   ['manifest'],
   ['memtable', 'wal', 'table', 'blob'],
-  ['cursor'],
+  ['cursor', 'compression'],
   ['fs'],
   ['base'],
 ];
@@ -47,7 +47,10 @@ function layerOverrides(root, layers, forbiddenFor) {
 }
 
 const forbiddenInEngine = (folder) => [
-  { regex: '^\\.\\./\\.\\./', message: 'The engine imports nothing from the layers above it.' },
+  {
+    regex: `^(\\.\\./)+(${LAYERS.flat().join('|')})/`,
+    message: 'The engine imports nothing from the layers above it.',
+  },
   { group: TERMINAL_PACKAGES, message: 'The engine knows no terminal.' },
   ...(folder === 'fs' ? [] : [{ group: ['node:fs'], message: 'Use the FileSystem interface.' }]),
 ];

@@ -6,13 +6,13 @@ import { expect, test } from 'vitest';
 import { ByteBuffer } from '../../src/engine/base/byte-buffer.js';
 import { Entry } from '../../src/engine/base/entry.js';
 import { Malformed } from '../../src/engine/base/errors.js';
-import { compress, compressedBound, Decompressor } from '../../src/engine/base/lz4.js';
+import { compress, compressedBound, Decompressor } from '../../src/engine/compression/lz4.js';
 import { Slice } from '../../src/engine/base/slice.js';
 import { OperationReader, WriteBatch } from '../../src/engine/base/write-batch.js';
 import { BlockBuilder } from '../../src/engine/table/block-builder.js';
-import { BlockReader } from '../../src/engine/table/block-reader.js';
+import { BlockReader } from '../../src/engine/table/format-1/block-reader.js';
 import { BloomFilter } from '../../src/engine/table/bloom-filter.js';
-import { TableIndex } from '../../src/engine/table/table-index.js';
+import { TableIndex } from '../../src/engine/table/format-1/table-index.js';
 
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 1500 });
 const repetitive = fc

@@ -1,6 +1,6 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { damaged, locate } from '../base/errors.js';
-import { checkFrame, FRAME_HEADER_BYTES, readFrame } from '../base/frame.js';
+import { checkFrame, FRAME_HEADER_BYTES, readFrame } from '../compression/frame.js';
 import { MAX_VALUE_BYTES } from '../base/limits.js';
 import { Slice } from '../base/slice.js';
 import { checkStamp, STAMP_BYTES } from '../base/stamp.js';

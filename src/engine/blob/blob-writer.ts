@@ -1,4 +1,4 @@
-import { appendFrame } from '../base/frame.js';
+import { appendFrame } from '../compression/frame.js';
 import type { Slice } from '../base/slice.js';
 import { makeStamp } from '../base/stamp.js';
 import type { FileWriter } from '../fs/file-writer.js';

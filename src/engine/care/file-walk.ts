@@ -2,13 +2,13 @@
 
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { damaged, hasCode, locate, LsmError } from '../base/errors.js';
-import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../base/frame.js';
+import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../compression/frame.js';
 import { Slice } from '../base/slice.js';
 import { checkStamp, STAMP_BYTES } from '../base/stamp.js';
 import type { DescriptorCache } from '../fs/descriptor-cache.js';
 import { readExactly } from '../fs/file-system.js';
-import { BlockReader } from '../table/block-reader.js';
-import { FOOTER_BYTES, TableIndex } from '../table/table-index.js';
+import { BlockReader } from '../table/format-1/block-reader.js';
+import { FOOTER_BYTES, TableIndex } from '../table/format-1/table-index.js';
 
 export interface Damage {
   damage: LsmError;

@@ -7,7 +7,7 @@ import { MIB } from '../base/limits.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { DescriptorCache } from '../fs/descriptor-cache.js';
 import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
-import type { BlockReader } from '../table/block-reader.js';
+import type { BlockReader } from '../table/format-1/block-reader.js';
 import { wrongTable } from '../table/table.js';
 import type { TableMeta } from '../table/table-meta.js';
 import type { LogReader } from '../wal/log-reader.js';

@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { locate, Malformed } from '../base/errors.js';
-import { appendFrame, readFrame } from '../base/frame.js';
+import { appendFrame, readFrame } from '../compression/frame.js';
 import { Slice } from '../base/slice.js';
 import { checkStamp, makeStamp, STAMP_BYTES } from '../base/stamp.js';
 import { MANIFEST_NAME, NEXT_MANIFEST_NAME } from '../fs/file-names.js';

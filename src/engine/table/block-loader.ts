@@ -1,14 +1,14 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import type { Entry } from '../base/entry.js';
 import { Malformed } from '../base/errors.js';
-import { checkFrame, startUnpacking, unpackFrame } from '../base/frame.js';
+import { checkFrame, startUnpacking, unpackFrame } from '../compression/frame.js';
 import { KIB } from '../base/limits.js';
-import type { Decompressor } from '../base/lz4.js';
+import type { Decompressor } from '../compression/lz4.js';
 import type { Slice } from '../base/slice.js';
 import { readExactly } from '../fs/file-system.js';
 import { BLOCK_HEADER_BYTES } from './block-builder.js';
 import { NO_SLOT } from './block-cache.js';
-import { BlockReader } from './block-reader.js';
+import { BlockReader } from './format-1/block-reader.js';
 import type { Table } from './table.js';
 import type { TableStore } from './table-store.js';
 

@@ -1,5 +1,5 @@
 import type { Slice } from '../base/slice.js';
-import type { TableIndex } from './table-index.js';
+import type { TableIndex } from './format-1/table-index.js';
 
 const HEAD_BYTES = 6;
 

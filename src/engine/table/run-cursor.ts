@@ -4,7 +4,7 @@ import type { RangeTombstone } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { BlockLoader } from './block-loader.js';
-import type { BlockReader } from './block-reader.js';
+import type { BlockReader } from './format-1/block-reader.js';
 import { findTable, type Table } from './table.js';
 import type { TableStore } from './table-store.js';
 

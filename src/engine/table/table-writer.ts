@@ -1,6 +1,6 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { type Entry, EXPIRES, TOMBSTONE, WEAK_TOMBSTONE } from '../base/entry.js';
-import { appendFrame } from '../base/frame.js';
+import { appendFrame } from '../compression/frame.js';
 import { hashKey } from '../base/hash.js';
 import { toKeyText } from '../base/key-range.js';
 import { Slice } from '../base/slice.js';

@@ -4,7 +4,7 @@ import { fromKeyText } from '../base/key-range.js';
 import { sharedLength, type Slice } from '../base/slice.js';
 import { NO_SLOT } from './block-cache.js';
 import { FenceHeads } from './fence-heads.js';
-import { TableIndex } from './table-index.js';
+import { TableIndex } from './format-1/table-index.js';
 import type { TableMeta } from './table-meta.js';
 import type { TableStore } from './table-store.js';
 

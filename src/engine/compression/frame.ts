@@ -4,11 +4,11 @@
 //
 // The checksum covers all that follows it. The bytes are LZ4 when the two lengths differ.
 
-import type { ByteBuffer } from './byte-buffer.js';
-import { checksum } from './checksum.js';
-import { Malformed } from './errors.js';
+import type { ByteBuffer } from '../base/byte-buffer.js';
+import { checksum } from '../base/checksum.js';
+import { Malformed } from '../base/errors.js';
 import { compress, compressedBound, Decompressor } from './lz4.js';
-import { copyBytes, type Memory, type Slice } from './slice.js';
+import { copyBytes, type Memory, type Slice } from '../base/slice.js';
 
 export const FRAME_HEADER_BYTES = 12;
 /** LZ4 cannot expand by more than this, which bounds what a frame can make us allocate. */

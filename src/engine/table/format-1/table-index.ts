@@ -2,13 +2,13 @@
 //   index  = | filter | block count u32 | fence of each block | last key of each block |
 //   fence  = | where the block ends in the file u48 | where its last key ends among the keys u32 |
 
-import { ByteBuffer } from '../base/byte-buffer.js';
-import { damaged, locate, Malformed } from '../base/errors.js';
-import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../base/frame.js';
-import { compareBytes, Slice } from '../base/slice.js';
-import { checkStamp, STAMP_BYTES } from '../base/stamp.js';
-import { type File, readExactly } from '../fs/file-system.js';
-import { BloomFilter } from './bloom-filter.js';
+import { ByteBuffer } from '../../base/byte-buffer.js';
+import { damaged, locate, Malformed } from '../../base/errors.js';
+import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../../compression/frame.js';
+import { compareBytes, Slice } from '../../base/slice.js';
+import { checkStamp, STAMP_BYTES } from '../../base/stamp.js';
+import { type File, readExactly } from '../../fs/file-system.js';
+import { BloomFilter } from '../bloom-filter.js';
 
 export const FOOTER_BYTES = 6 + STAMP_BYTES;
 const FENCE_BYTES = 10;

@@ -3,8 +3,8 @@
 //   sequence = token | more literal length | literals | distance u16 | more match length
 //   token    = literal length (high four bits), match length - 4 (low four); 15 means "more"
 
-import { Malformed } from './errors.js';
-import { copyBytes, copyWords, type Memory, sharedLength, Slice } from './slice.js';
+import { Malformed } from '../base/errors.js';
+import { copyBytes, copyWords, type Memory, sharedLength, Slice } from '../base/slice.js';
 
 const MIN_MATCH = 4;
 const MAX_DISTANCE = 65_535;

@@ -1,9 +1,9 @@
-import { ByteBuffer } from '../base/byte-buffer.js';
-import { Entry, EXPIRES, EXPIRY_BYTES } from '../base/entry.js';
-import { Malformed } from '../base/errors.js';
-import { MAX_KEY_BYTES } from '../base/limits.js';
-import { compareBytes, copyBytes, sharedLength, Slice } from '../base/slice.js';
-import { BLOCK_HEADER_BYTES, RESTART_BYTES } from './block-builder.js';
+import { ByteBuffer } from '../../base/byte-buffer.js';
+import { Entry, EXPIRES, EXPIRY_BYTES } from '../../base/entry.js';
+import { Malformed } from '../../base/errors.js';
+import { MAX_KEY_BYTES } from '../../base/limits.js';
+import { compareBytes, copyBytes, sharedLength, Slice } from '../../base/slice.js';
+import { BLOCK_HEADER_BYTES, RESTART_BYTES } from '../block-builder.js';
 
 /** Searches and walks a block where it lies. See block-builder.ts for the layout. */
 export class BlockReader {
