@@ -52,11 +52,11 @@ export class Parser {
     private readonly checkLeading: (word: string) => void = () => {},
   ) {}
 
-  /** Loading yargs triples a one-shot's time, so a line with lone switches or none binds at once. */
+  /** Loading yargs triples a one-shot's time, so a line that leaves no doubt binds without it. */
   parse(words: string[]): Parsed | Promise<Parsed> {
     if (!words.some(looksLikeOption)) return this.divide(words, {});
     const line = this.disguise(words);
-    const found = countSwitches(line.shape, { ...this.generalFlags, ...line.command?.flags });
+    const found = bindDirectly(line.shape, { ...this.generalFlags, ...line.command?.flags });
     return found ? this.undisguise(line, found) : this.parseWithYargs(words, line);
   }
 
@@ -157,19 +157,27 @@ export function toInvocation(
   return bindOperands(findCommand(commands, 'help'), command ? [command.name] : [], 0, flags);
 }
 
-/** What yargs would find, if each option is a word of its own and takes no value. */
-function countSwitches(shape: string[], flags: Flags): Record<string, unknown> | undefined {
+/** What yargs would find, unless an option with a value is given twice. */
+function bindDirectly(shape: string[], flags: Flags): Record<string, unknown> | undefined {
   const known = Object.entries(flags);
-  const counts: Record<string, number> = {};
-  for (const word of shape.filter(looksLikeOption)) {
-    const match = known.find(
-      ([name, { short }]) => word === longName(name) || word.slice(1) === short,
-    );
-    if (!match || match[1].placeholder) return undefined;
-    const option = longName(match[0]).slice(2);
-    counts[option] = (counts[option] ?? 0) + 1;
+  const positionals: string[] = [];
+  const found: Record<string, unknown> = { _: positionals };
+  for (let i = 0; i < shape.length; i++) {
+    const word = shape[i];
+    if (!word.startsWith('-')) {
+      positionals.push(word);
+      continue;
+    }
+    for (const given of word.startsWith('--') ? [word] : word.slice(1)) {
+      const match = known.find(([name, { short }]) => given === short || given === longName(name));
+      if (!match) return undefined;
+      const option = longName(match[0]).slice(2);
+      if (!match[1].placeholder) found[option] = Number(found[option] ?? 0) + 1;
+      else if (option in found) return undefined;
+      else found[option] = shape[++i];
+    }
   }
-  return { ...counts, _: shape.filter((word) => !looksLikeOption(word)) };
+  return found;
 }
 
 /** Splits `--name=value` and `-abVALUE`, and finds the last flag in it. */

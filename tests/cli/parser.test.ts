@@ -31,6 +31,23 @@ const TRICKY = [
 const datum = fc.oneof(fc.constantFrom(...TRICKY), fc.string({ unit: 'binary' }));
 const shellText = fc.string({ unit: fc.constantFrom(...`ab \t'"\\#$*;!{é`) });
 
+/** The ways to type one option. `joined` gives switches to put before its letter. */
+function useOf(name, { short, placeholder, choices = ['5', '1s', '4K', 'é x'] }, joined) {
+  return fc.tuple(fc.constantFrom(...choices), joined).chain(([value, letters]) => {
+    const [long, brief] = [longName(name), `-${letters}${short}`];
+    const ways = placeholder
+      ? [
+          [long, value],
+          [`${long}=${value}`],
+          [brief, value],
+          [brief + value],
+          [`${brief}=${value}`],
+        ]
+      : [[long], [long, long], [brief]];
+    return fc.constantFrom(...ways.slice(0, short ? undefined : 2));
+  });
+}
+
 test.each([
   ['the shell', GENERAL_FLAGS, []],
   ['a one-shot', PROGRAM_FLAGS, ['db']],
@@ -38,18 +55,43 @@ test.each([
   const parser = new Parser(COMMANDS, general, leading.length);
   const operand = datum.filter((word) => !looksLikeOption(word));
   const lines = fc.constantFrom(...COMMANDS).chain(({ name, flags }) => {
-    const switches = Object.entries({ ...general, ...flags })
-      .filter(([name, { placeholder }]) => !placeholder && !['help', 'version'].includes(name))
-      .flatMap(([name, { short }]) => [longName(name), ...(short ? [`-${short}`] : [])]);
-    const rest = fc.array(fc.oneof(operand, fc.constantFrom(...switches)), { maxLength: 5 });
-    return rest.map((words) => [...leading, name, ...words]);
+    const known = Object.entries({ ...general, ...flags });
+    const letters = known.flatMap(([, { short, placeholder }]) =>
+      short && short !== 'h' && !placeholder ? [short] : [],
+    );
+    const joined = fc.string({ unit: fc.constantFrom(...letters), maxLength: 2 });
+    const uses = fc
+      .shuffledSubarray(known, { maxLength: 3 })
+      .chain((some) => fc.tuple(...some.map(([name, flag]) => useOf(name, flag, joined))));
+    const operands = fc.array(
+      operand.map((word) => [word]),
+      { maxLength: 3 },
+    );
+    return fc
+      .tuple(uses, operands)
+      .map((parts) => parts.flat())
+      .chain((parts) => fc.shuffledSubarray(parts, { minLength: parts.length }))
+      .map((parts) => [...leading, name, ...parts.flat()]);
   });
+  let boundWithValues = 0;
   const property = fc.asyncProperty(lines, async (words) => {
-    const direct = parser.parse(words);
+    let direct;
+    try {
+      direct = parser.parse(words);
+    } catch (error) {
+      await expect(parser.parseWithYargs(words)).rejects.toThrow(error.message);
+      return;
+    }
     expect(direct).not.toBeInstanceOf(Promise);
     expect(await parser.parseWithYargs(words)).toEqual(direct);
+    if (Object.values(direct.flags).some((value) => value !== true)) boundWithValues++;
   });
-  await fc.assert(property, { ...SEEDED, numRuns: 400 });
+  await fc.assert(property, { ...SEEDED, numRuns: 500 });
+  expect(boundWithValues).toBeGreaterThan(50);
+});
+
+test('of an option that is given twice, the last counts', async () => {
+  expect((await parser.parse(['scan', '-n', '1', '--limit=2'])).flags).toEqual({ limit: 2 });
 });
 
 test('any key and value come through after --, beside options', async () => {
