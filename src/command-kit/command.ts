@@ -55,6 +55,8 @@ interface Definition<Names extends string, F extends Flags> {
   flags?: F;
   /** `shell` commands make no sense as one-shots. */
   access: 'read' | 'write' | 'shell';
+  /** Deletes, overwrites or gives up data, and so is suggested only for a near miss. */
+  isDestructive?: boolean;
   /** Has something to undo if it is interrupted, so a one-shot must catch the signal. */
   tidiesUp?: boolean;
   run(context: Context, args: Operands<Names> & FlagValues<F>): void | Promise<void>;

@@ -1,7 +1,8 @@
 import { UsageError } from '../text/errors.js';
-import { cutText } from '../text/escape.js';
+import { shorten } from '../text/escape.js';
 import type { Command } from './command.js';
 import { usageOf } from './help.js';
+import { suggestCommand } from './suggestions.js';
 
 /** A command with its arguments bound, ready to run. */
 export interface Invocation {
@@ -9,9 +10,6 @@ export interface Invocation {
   /** Operands and flags, its own and the general ones, by name. */
   args: Record<string, unknown>;
 }
-
-const namesOf = ({ name, aliases = [] }: Command): string[] => [name, ...aliases];
-const shorten = (word: string): string => cutText(word, 50).head + (word.length > 50 ? '...' : '');
 
 export function lookUpCommand(commands: readonly Command[], word: string): Command | undefined {
   const name = word.toLowerCase();
@@ -21,54 +19,13 @@ export function lookUpCommand(commands: readonly Command[], word: string): Comma
 export function findCommand(commands: readonly Command[], word: string): Command {
   const command = lookUpCommand(commands, word);
   if (command) return command;
-  const names = commands.filter(({ group }) => group).flatMap(namesOf);
-  const hint = nearest(word.toLowerCase().slice(0, 50), names);
+  const hint = suggestCommand(commands, word);
   throw new UsageError(`unrecognized subcommand '${shorten(word)}'; did you mean '${hint}'?`);
 }
 
-/** What other stores call our commands. */
-const SYNONYMS = new Map(
-  Object.entries({
-    put: 'set',
-    delete: 'del',
-    rm: 'del',
-    remove: 'del',
-    keys: 'scan',
-    stats: 'info',
-    load: 'import',
-    backup: 'checkpoint',
-    q: 'quit',
-    '?': 'help',
-  }),
-);
-
-function nearest(word: string, names: string[]): string {
-  const cost = (name: string): number => (name.startsWith(word) ? 0 : editDistance(word, name));
-  return (
-    SYNONYMS.get(word) ?? names.reduce((best, name) => (cost(name) < cost(best) ? name : best))
-  );
-}
-
-/** Insertions, deletions, changes and swaps of neighbours. */
-function editDistance(a: string, b: string): number {
-  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
-  for (let i = 1; i <= a.length; i++) {
-    const row = (rows[i] = [i]);
-    for (let j = 1; j <= b.length; j++) {
-      const isSwap = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      const change = isSwap
-        ? rows[i - 2][j - 2] + 1
-        : rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]);
-      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, change);
-    }
-  }
-  return rows[a.length][b.length];
-}
-
-export function missingOperand(command: Command, name: string): UsageError {
+export function missingOperand(command: Command, name: string, hint = ''): UsageError {
   return new UsageError(
-    `the required argument <${name.toUpperCase()}> was not provided; usage: ${usageOf(command)}` +
-      (name === 'value' ? " (a value that starts with a dash goes after '--')" : ''),
+    `the required argument <${name.toUpperCase()}> was not provided; usage: ${usageOf(command)}${hint}`,
   );
 }
 

@@ -30,6 +30,7 @@ export const rollback = defineCommand({
   summary: 'Discard the batch',
   example: 'rollback',
   access: 'shell',
+  isDestructive: true,
   run({ session, out }) {
     session.rollback();
     out.ok('batch rolled back');

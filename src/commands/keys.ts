@@ -29,9 +29,16 @@ export const set = defineCommand({
     file: valued('FILE', 'Take the value from a file; - is standard input', String),
   },
   access: 'write',
-  run(context, { key, value, ttl, file }) {
+  isDestructive: true,
+  run(context, args) {
+    const { key, value, ttl, file } = args;
     if (key === '') throw new UsageError('the key is empty; is it a variable that is not set?');
-    if (value === undefined && file === undefined) throw missingOperand(set, 'value');
+    if (value === undefined && file === undefined) {
+      // In "set k -q", the value has been taken for an option.
+      const hasOptions = Object.keys(args).length > 1;
+      const hint = hasOptions ? " (a value that starts with a dash goes after '--')" : '';
+      throw missingOperand(set, 'value', hint);
+    }
     if (value !== undefined && file !== undefined) {
       throw new UsageError('give a value or --file, not both');
     }
@@ -84,6 +91,7 @@ export const del = defineCommand({
   operands: ['key'],
   flags: { weak: toggle('Write a weak tombstone; never batched', 'w') },
   access: 'write',
+  isDestructive: true,
   run(context, { key, weak = false }) {
     const { session, out } = context;
     const isBatched = session.delete(context.codec().parse(key), weak);
@@ -101,6 +109,7 @@ export const delRange = defineCommand({
   example: 'del-range log:2024 log:2025',
   operands: ['start', 'end'],
   access: 'write',
+  isDestructive: true,
   run(context, args) {
     const [start, end] = [args.start, args.end].map(context.codec().parse);
     if (Slice.of(start).compare(Slice.of(end)) >= 0) {
@@ -119,6 +128,7 @@ export const delPrefix = defineCommand({
   usage: '<prefix>',
   flags: { all: toggle('Allow an empty prefix, which deletes every key') },
   access: 'write',
+  isDestructive: true,
   run(context, { prefix, all }) {
     if (prefix === undefined && !all) throw missingOperand(delPrefix, 'prefix');
     const start = Buffer.from(prefix ? context.codec().parse(prefix) : '');

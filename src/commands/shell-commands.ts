@@ -56,5 +56,6 @@ export const abort = defineCommand({
   summary: "Leave, and give up this shell's unflushed writes",
   example: 'abort',
   access: 'shell',
+  isDestructive: true,
   run: ({ shell }) => shell?.end('abort'),
 });

@@ -2,7 +2,7 @@
 // "help" prints help), so every key and value is swapped for a stand-in while it looks.
 
 import { UsageError } from '../text/errors.js';
-import { cutText } from '../text/escape.js';
+import { shorten } from '../text/escape.js';
 import {
   declareFlags,
   type Flag,
@@ -13,6 +13,7 @@ import {
 } from '../flags/flags.js';
 import type { Command } from '../command-kit/command.js';
 import { bindOperands, findCommand, type Invocation } from '../command-kit/invocation.js';
+import { suggestOption } from '../command-kit/suggestions.js';
 
 const STAND_IN = '\0';
 const MAX_REMEMBERED_SHAPES = 256;
@@ -197,12 +198,20 @@ function recognise(word: string, flags: Flags): { option: string; flag: Flag; at
       }
     }
   }
-  throw unexpected(word);
+  throw unexpected(
+    word,
+    suggestOption(
+      known.map(([name]) => longName(name)),
+      word,
+    ),
+  );
 }
 
-function unexpected(word: string): UsageError {
-  const shown = cutText(word, 50).head;
+function unexpected(word: string, likely?: string): UsageError {
+  const advice = likely
+    ? `did you mean '${likely}'? Data that`
+    : 'no such option here; a key or value that';
   return new UsageError(
-    `unexpected argument '${shown}': no such option here; a key or value that starts with a dash goes after '--'`,
+    `unexpected argument '${shorten(word)}': ${advice} starts with a dash goes after '--'`,
   );
 }

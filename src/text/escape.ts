@@ -59,6 +59,13 @@ export function cutText(text: string, count: number): { head: string; isCut: boo
   return { head: text, isCut: false };
 }
 
+/** A user's word, short enough to quote in a message. */
+export function shorten(text: string, count = 50): string {
+  // Finding characters takes time by the length of the whole text.
+  const { head } = cutText(text.slice(0, 32 * count), count);
+  return head.length < text.length ? `${head}...` : text;
+}
+
 function escapeByte(byte: number): string {
   return `\\x${byte.toString(16).padStart(2, '0')}`;
 }

@@ -1,0 +1,80 @@
+// What a mistyped command or option was likely meant to be.
+
+import type { Command } from './command.js';
+
+/** What redis-cli, sqlite3, ldb and the system's shell call our commands. */
+const SYNONYMS = new Map(
+  Object.entries({
+    set: ['put', 'insert', 'update', 'mset', 'setex', 'setnx', 'expire'],
+    get: ['mget', 'cat'],
+    del: ['delete', 'rm', 'remove', 'unlink'],
+    scan: ['keys', 'select'],
+    count: ['dbsize'],
+    exists: ['has'],
+    ttl: ['pttl'],
+    incr: ['incrby', 'decr', 'decrby'],
+    prefixes: ['du', 'tree', 'tables', 'schema'],
+    info: ['stats', 'dbinfo', 'databases'],
+    begin: ['multi'],
+    commit: ['exec'],
+    rollback: ['discard'],
+    compact: ['vacuum'],
+    import: ['load'],
+    export: ['.dump'],
+    checkpoint: ['backup', 'save', 'bgsave'],
+    source: ['.read', '.'],
+    timing: ['timer'],
+    clear: ['cls'],
+    quit: ['q'],
+    help: ['?', 'h'],
+  }).flatMap(([ours, theirs]) => theirs.map((word) => [word, ours])),
+);
+
+export function suggestCommand(commands: readonly Command[], typed: string): string {
+  const word = typed.slice(0, 50).toLowerCase();
+  const bare = word.replace(/^[.\\:]|;$/g, '');
+  const synonym = SYNONYMS.get(word) ?? SYNONYMS.get(bare);
+  if (synonym) return synonym;
+  const listed = commands.filter(({ group }) => group);
+  const namesOf = ({ name, aliases = [] }: Command): string[] => [name, ...aliases];
+  const harmless = listed.filter(({ isDestructive }) => !isDestructive).flatMap(namesOf);
+  // People act on a suggestion, so one that loses data takes a strong likeness, and loses a tie.
+  const close = listed
+    .filter(({ isDestructive }) => isDestructive)
+    .flatMap(namesOf)
+    .filter((name) => bare.length > 2 && likeness(bare, name) <= 1);
+  return nearest(bare, [...harmless, ...close]);
+}
+
+export function suggestOption(names: string[], typed: string): string | undefined {
+  const word = typed.slice(0, 50).toLowerCase().replace(/=.*/s, '').replace(/^-+/, '--');
+  if (word.length < 5) return undefined;
+  const name = nearest(word, names);
+  const isClose = likeness(word, name) <= (word.length > 7 ? 2 : 1);
+  return isClose && !typed.startsWith(`${name}=`) ? name : undefined;
+}
+
+function nearest(word: string, names: string[]): string {
+  return names.reduce((best, name) => (likeness(word, name) < likeness(word, best) ? name : best));
+}
+
+/** The lower, the closer. */
+function likeness(word: string, name: string): number {
+  return name !== word && name.startsWith(word) ? 0.5 : editDistance(word, name);
+}
+
+/** Insertions, deletions, changes and swaps of neighbours. */
+function editDistance(a: string, b: string): number {
+  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
+  for (let i = 1; i <= a.length; i++) {
+    const row = (rows[i] = [i]);
+    for (let j = 1; j <= b.length; j++) {
+      const isSwap = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
+      const change = isSwap
+        ? rows[i - 2][j - 2] + 1
+        : rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]);
+      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, change);
+    }
+  }
+  return rows[a.length][b.length];
+}
