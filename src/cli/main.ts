@@ -103,7 +103,7 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   try {
     if (invocation) return await runOnce(runner, invocation);
     const { runShell } = await import('../shell/run-shell.js');
-    return await runShell(runner, isPiped ? options : undefined);
+    return await runShell(runner, options, isPiped);
   } catch (error) {
     if (error instanceof OutputClosed || error instanceof UsageError) throw error;
     out.error(runner.describe(error));

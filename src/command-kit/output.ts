@@ -87,6 +87,11 @@ export class Output {
     if (!this.isQuiet) this.message(text, this.errorStyle.caution);
   }
 
+  /** Says that data was changed, dropped or guessed at, which `-q` must not hide. */
+  warnOfData(text: string): void {
+    this.message(text, this.errorStyle.caution);
+  }
+
   error(text: string): void {
     this.message(text, this.errorStyle.bad);
   }

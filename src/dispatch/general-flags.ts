@@ -13,7 +13,7 @@ export const GENERAL_FLAGS = {
     ),
     choices: ENCODINGS,
   },
-  quiet: toggle('Only the data asked for, and errors', 'q'),
+  quiet: toggle('Only the data asked for, errors, and warnings of changed data', 'q'),
   help: toggle('Show help', 'h'),
 };
 

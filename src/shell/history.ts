@@ -36,9 +36,9 @@ export class History {
     return lines?.reverse() ?? [];
   }
 
-  /** Appended at once, so that a kill loses none. A line that starts with a space is not kept. */
+  /** Appended at once, so that a kill loses none. A command that starts with a space or has several lines is not kept. */
   add(line: string): void {
-    if (!/^\S/.test(line) || line.length > MAX_LINE_LENGTH) return;
+    if (!/^\S/.test(line) || line.includes('\n') || line.length > MAX_LINE_LENGTH) return;
     this.attempt((path) => {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
       appendFileSync(path, `${line}\n`, { mode: OWNER_ONLY });

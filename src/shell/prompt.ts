@@ -19,6 +19,10 @@ export interface PromptOptions {
   onInterrupt(): void;
 }
 
+/** What `ask` gives when Ctrl-C has dropped a line that was to go on with a command. */
+export const DROPPED = Symbol('dropped');
+export type Answer = string | typeof DROPPED | undefined;
+
 const isEnter = ({ name }: Key): boolean => name === 'return' || name === 'enter';
 
 /**
@@ -30,7 +34,8 @@ export class Prompt {
   private readonly hasEscapes = process.env.TERM !== 'dumb';
   private keys: Key[] = [];
   private nextKey = 0;
-  private answer: ((line: string | undefined) => void) | undefined;
+  private answer: ((line: Answer) => void) | undefined;
+  private isInQuote = false;
   private text = '';
   private history: readonly string[];
   private search: HistorySearch | undefined;
@@ -48,11 +53,15 @@ export class Prompt {
       input,
       output: stdout,
       terminal: true,
-      history: options.history,
+      history: [...this.history],
       historySize: HISTORY_LINES,
     })
       .on('line', (line) => this.deliver(line))
-      .on('history', (history) => (this.history = history))
+      .on('history', (history) => {
+        // A line of a quoted value must not come back as a command.
+        if (this.isInQuote) history.splice(0, history.length, ...this.history);
+        else this.history = [...history];
+      })
       .on('SIGCONT', () => this.editor.prompt(true))
       .on('close', () => {
         this.isClosed = true;
@@ -69,8 +78,9 @@ export class Prompt {
   }
 
   /** The next line, or `undefined` after Ctrl-D or `close`. */
-  ask(text: string): Promise<string | undefined> {
+  ask(text: string, isInQuote = false): Promise<Answer> {
     if (this.isClosed) return Promise.resolve(undefined);
+    this.isInQuote = isInQuote;
     this.editor.setPrompt((this.text = text));
     this.editor.prompt();
     return new Promise((resolve) => {
@@ -90,7 +100,7 @@ export class Prompt {
     if (this.hasEscapes) process.stdout.write(isRaw ? MARK_PASTES : STOP_MARKING_PASTES);
   }
 
-  private deliver(line: string | undefined): void {
+  private deliver(line: Answer): void {
     const { answer } = this;
     this.answer = undefined;
     answer?.(line);
@@ -136,6 +146,7 @@ export class Prompt {
   /** A terminal that does not mark its pastes still sends a whole line at once, tabs and all. */
   private isText({ name, ctrl, meta, sequence = '' }: Key): boolean {
     if (name !== 'tab') return !ctrl && !meta && /^[^\0-\x1f\x7f]/.test(sequence);
+    if (this.isInQuote) return true;
     for (let i = this.nextKey; !this.isPasting && i < this.keys.length; i++) {
       if (isEnter(this.keys[i])) return true;
     }
@@ -171,7 +182,11 @@ export class Prompt {
   }
 
   private abandonLine(): void {
-    this.printBelow('^C\n', '');
+    if (!this.isInQuote) return this.printBelow('^C\n', '');
+    const old = this.editor.line;
+    this.clearLine();
+    process.stdout.write(`${old}^C\n`);
+    this.deliver(DROPPED);
   }
 
   /** Leaves the line on the screen with `text` after it, and starts a fresh prompt with `line`. */

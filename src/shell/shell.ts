@@ -7,12 +7,17 @@ import { COMMANDS } from '../commands/all-commands.js';
 import { counted, elapsedMs, hasCode } from '../engine/basics.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
-import { cutText } from '../text/escape.js';
 import { showDuration } from '../flags/units.js';
-import { quoteWord, splitWords } from './words.js';
+import { describeLoss, explainUsage } from './slips.js';
+import { type Split, splitWords } from './words.js';
 
 /** A generated script may make the same slip on every line. */
 const MAX_QUOTING_WARNINGS = 10;
+
+export interface ShellOptions {
+  bail?: boolean;
+  charset?: string;
+}
 
 /** Runs lines, wherever they come from, and keeps what lasts from one to the next. */
 export class Shell implements ShellControls {
@@ -28,9 +33,13 @@ export class Shell implements ShellControls {
   private quotingWarnings = 0;
   /** Known for piped lines. */
   private lineNumber: number | undefined = undefined;
+  private split: Split | undefined = undefined;
   private invocation: Invocation | undefined = undefined;
 
-  constructor(readonly runner: Runner) {
+  constructor(
+    readonly runner: Runner,
+    readonly options: ShellOptions,
+  ) {
     runner.attach(this);
   }
 
@@ -38,15 +47,22 @@ export class Shell implements ShellControls {
     this.ending = how;
   }
 
-  /** Reports errors and goes on. Returns a promise only for a line that needs one. */
-  run(line: string, lineNumber?: number): void | Promise<void> {
+  get isStopped(): boolean {
+    return this.ending !== undefined || (this.options.bail === true && this.hasErred);
+  }
+
+  /**
+   * Reports errors and goes on; a command that could not even be read is given as its error.
+   * Returns a promise only for a command that needs one.
+   */
+  run(command: string | Error, lineNumber?: number): void | Promise<void> {
     this.lineNumber = lineNumber;
-    this.invocation = undefined;
+    this.invocation = this.split = undefined;
+    if (typeof command !== 'string') return this.report(command);
     try {
-      const { words, strippedJson } = splitWords(line);
-      if (words.length === 0) return;
-      if (strippedJson) this.warnOfQuoting(strippedJson);
-      const parsed = this.parser.parse(words);
+      const split = (this.split = splitWords(command));
+      if (split.words.length === 0) return;
+      const parsed = this.parser.parse(split.words);
       const running =
         parsed instanceof Promise ? parsed.then((p) => this.invoke(p)) : this.invoke(parsed);
       return running && running.catch((error: unknown) => this.report(error));
@@ -55,21 +71,17 @@ export class Shell implements ShellControls {
     }
   }
 
-  /** Refuses a line that could not even be read. */
-  refuse(error: Error, lineNumber: number): void {
-    this.lineNumber = lineNumber;
-    this.invocation = undefined;
-    this.report(error);
-  }
-
   /** Closes the tree in the way that the shell was left. */
   close(wasSignalled: boolean): void {
     const { session, out } = this.runner;
     try {
       out.sink.flush();
-      if (session.batch) out.warn('Warning: discarding uncommitted batch');
+      if (session.batch) out.warnOfData('Warning: discarding uncommitted batch');
       if (this.ending === 'abort') {
-        out.warn(`Warning: dropped ${counted(session.unflushedWrites(), 'unflushed write')}`);
+        const count = session.unflushedWrites();
+        const text = `Warning: dropped ${counted(count, 'unflushed write')}`;
+        if (count > 0) out.warnOfData(text);
+        else out.warn(text);
       }
     } finally {
       session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
@@ -81,6 +93,7 @@ export class Shell implements ShellControls {
   private invoke(parsed: Parsed): void | Promise<void> {
     const startMs = this.showsTiming ? elapsedMs() : undefined;
     this.invocation = toInvocation(COMMANDS, parsed);
+    if (this.split?.loss) this.warnOfQuoting(describeLoss(this.split.loss));
     const running = this.runner.run(this.invocation);
     return running ? running.then(() => this.conclude(startMs)) : this.conclude(startMs);
   }
@@ -107,25 +120,22 @@ export class Shell implements ShellControls {
     if (batch && isLostWrite && (lineNumber !== undefined || this.isPasted)) {
       batch.spoiledBy ??= `${this.isPasted ? 'a pasted line' : `line ${lineNumber}`} failed`;
     }
+    const cause = isUsage && this.split ? explainUsage(error, this.split) : error;
     if (hasCode(error, 'LSM_CANCELLED')) runner.out.error('Interrupted');
-    else runner.out.error(runner.describe(error) + this.where());
+    else runner.out.error(runner.describe(cause) + this.where());
   }
 
   private where(): string {
     return this.lineNumber === undefined ? '' : ` (line ${this.lineNumber})`;
   }
 
-  private warnOfQuoting(typed: string): void {
+  private warnOfQuoting(loss: string): void {
     const count = ++this.quotingWarnings;
     if (this.lineNumber !== undefined && count > MAX_QUOTING_WARNINGS) return;
-    const { head, isCut } = cutText(typed, 80);
-    const shown = isCut ? `${head}...` : head;
     const last =
       this.lineNumber !== undefined && count === MAX_QUOTING_WARNINGS
         ? '; no more of these are shown'
         : '';
-    this.runner.out.warn(
-      `Warning: ${shown} loses its quotes; to keep them, write ${quoteWord(shown)}${this.where()}${last}`,
-    );
+    this.runner.out.warnOfData(`Warning: ${loss}${this.where()}${last}`);
   }
 }

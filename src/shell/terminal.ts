@@ -1,7 +1,8 @@
 import { OutputClosed } from '../text/errors.js';
 import { complete, type Completion } from './completion.js';
 import { History } from './history.js';
-import { Prompt } from './prompt.js';
+import { type Answer, DROPPED, Prompt } from './prompt.js';
+import { QuoteTracker } from './quote-tracker.js';
 import type { Shell } from './shell.js';
 
 const NO_COMPLETION: Completion = { erase: 0, insert: '', choices: [], hasMore: false };
@@ -39,11 +40,9 @@ export async function runOnTerminal(shell: Shell, termination: AbortSignal): Pro
   try {
     while (!shell.ending) {
       session.refresh();
-      const batch = session.batch
-        ? out.style.caution(`(batch ${session.batch.writes.count})`) + ' '
-        : '';
-      const line = await prompt.ask(`${batch}lsm> `);
+      const line = await askCommand(shell, prompt);
       if (line === undefined) return void process.stdout.write('\n');
+      if (line === DROPPED) continue;
       history.add(line);
       runner.signal = (running = new AbortController()).signal;
       shell.isPasted = prompt.isPasting;
@@ -53,6 +52,24 @@ export async function runOnTerminal(shell: Shell, termination: AbortSignal): Pro
   } finally {
     prompt.close();
   }
+}
+
+/** Asks for lines until no quote is open. */
+async function askCommand({ runner }: Shell, prompt: Prompt): Promise<Answer> {
+  const { session, out } = runner;
+  const marked = (state: string): string => `${out.style.caution(`(${state})`)} lsm> `;
+  const quotes = new QuoteTracker();
+  const lines: string[] = [];
+  do {
+    const usual = session.batch ? marked(`batch ${session.batch.writes.count}`) : 'lsm> ';
+    const isInQuote = lines.length > 0;
+    const line = await prompt.ask(isInQuote ? marked('open quote') : usual, isInQuote);
+    if (line === undefined && isInQuote) out.error('\nerror: unclosed quote');
+    if (typeof line !== 'string') return line;
+    quotes.read(line);
+    lines.push(line);
+  } while (quotes.endLine());
+  return lines.join('\n');
 }
 
 function answer({ runner }: Shell): void {

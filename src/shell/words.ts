@@ -7,6 +7,8 @@ const PLAIN_RUN = /[^ \t'"\\]+/y;
 const DOUBLE_QUOTED_RUN = /[^"\\]*/y;
 /** Within double quotes, a backslash escapes these alone. */
 const ESCAPED_IN_DOUBLE_QUOTES = '"\\$`';
+/** What some shell gives a meaning to, so that people and programs have reason to quote it. */
+const SPECIAL = /[\s'"\\#$`&|;<>()*?[\]{}!~^,=:@%]/;
 
 export interface Split {
   words: string[];
@@ -14,8 +16,10 @@ export interface Split {
   openWordStart: number | undefined;
   /** What the line ends within, if anything. */
   unclosed: 'quote' | 'backslash' | undefined;
-  /** The first word, as typed, that looks like JSON and has lost its quotes. */
-  strippedJson: string | undefined;
+  /** The first word that has lost quotes or backslashes which were likely meant as data. */
+  loss: { typed: string; what: 'quotes' | 'backslashes' } | undefined;
+  /** The rest of the line, from the `#` that starts a comment. */
+  comment: string | undefined;
 }
 
 /** Never fails, so that completion can split a line that is half typed. */
@@ -24,7 +28,8 @@ export function splitLoosely(line: string): Split {
     words: [],
     openWordStart: undefined,
     unclosed: undefined,
-    strippedJson: undefined,
+    loss: undefined,
+    comment: undefined,
   };
   // Most lines of a long script have nothing but spaces to look out for, and those are found faster.
   const isPlain = !(
@@ -36,29 +41,36 @@ export function splitLoosely(line: string): Split {
   let at = 0;
   for (;;) {
     while (line[at] === ' ' || line[at] === '\t') at++;
+    if (line[at] === '#') split.comment = line.slice(at);
     if (at >= line.length || line[at] === '#') return split;
     const start = at;
     let word = '';
+    let lost: 'quotes' | 'backslashes' | undefined;
     while (at < line.length && line[at] !== ' ' && line[at] !== '\t') {
       const character = line[at];
+      const from = at;
       if (character === "'") {
         const close = line.indexOf("'", at + 1);
         if (close < 0) split.unclosed = 'quote';
         word += line.slice(at + 1, close < 0 ? undefined : close);
         at = close < 0 ? line.length : close + 1;
+        if (areQuotesData(line, start, from, at)) lost ??= 'quotes';
       } else if (character === '"') {
         for (at++; ;) {
           const end = runEnd(DOUBLE_QUOTED_RUN, line, at);
           word += line.slice(at, end);
           at = end + 1;
           if (line[end] !== '\\') break;
-          word +=
-            at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at]) ? line[at++] : '\\';
+          if (line[at] === '\n') at++;
+          else if (at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at]))
+            word += line[at++];
+          else word += '\\';
         }
         if (at > line.length) split.unclosed = 'quote';
-        if (line[start] === '{' || line[start] === '[') split.strippedJson ??= '';
+        if (areQuotesData(line, start, from, at)) lost ??= 'quotes';
       } else if (character === '\\') {
         if (at + 1 === line.length) split.unclosed = 'backslash';
+        if (!SPECIAL.test(line.charAt(at + 1))) lost ??= 'backslashes';
         word += line.charAt(at + 1);
         at += 2;
       } else {
@@ -66,7 +78,7 @@ export function splitLoosely(line: string): Split {
         word += line.slice(at, (at = end < 0 ? line.length : end));
       }
     }
-    if (split.strippedJson === '') split.strippedJson = line.slice(start, at);
+    if (lost) split.loss ??= { typed: line.slice(start, at), what: lost };
     if (at >= line.length) split.openWordStart = start;
     split.words.push(word);
   }
@@ -89,6 +101,15 @@ export function quoteWord(word: string): string {
   // It guards "!" against bash's history in a way that POSIX reads differently.
   const { words } = splitLoosely(quoted);
   return words.length === 1 && words[0] === word ? quoted : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** Whether the quotes at `from` and before `to` are like those of {"a":1}, name="Ada" or it's Bob's. */
+function areQuotesData(line: string, wordStart: number, from: number, to: number): boolean {
+  if (`'"-`.includes(line[wordStart])) return false;
+  if ('{[<('.includes(line[wordStart])) return true;
+  const isBetweenLetters = (at: number): boolean =>
+    /^\p{L}'\p{L}/u.test(line.slice(at - 1, at + 2));
+  return !SPECIAL.test(line.slice(from + 1, to - 1)) || [from, to - 1].every(isBetweenLetters);
 }
 
 function runEnd(run: RegExp, line: string, from: number): number {

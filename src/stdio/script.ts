@@ -15,13 +15,13 @@ export interface ScriptReader {
   answer(): void;
 }
 
-/** Feeds the lines of standard input to a reader. An abort ends it with LSM_CANCELLED. */
+/** Feeds a script's lines to a reader. An abort ends it with LSM_CANCELLED. */
 export async function readScript(
   reader: ScriptReader,
   options: Omit<DecoderOptions, 'invalid'>,
   signal: AbortSignal,
+  source = new Source('-'),
 ): Promise<void> {
-  const source = new Source('-');
   const decoder = new Decoder({ ...options, invalid: 'leave' });
   const lines = new Lines(MAX_LINE_BYTES);
   let answeredBytes = 0;

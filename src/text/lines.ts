@@ -1,4 +1,5 @@
 import { type Memory, Slice } from '../engine/basics.js';
+import { HeldBytes } from './held-bytes.js';
 
 const LF = 0x0a;
 const CR = 0x0d;
@@ -15,29 +16,34 @@ export class Lines {
   isTooLong = false;
   /** The input ended within the current line. */
   isUnterminated = false;
+  /** A CR came before the current line's end, and is not in the line. */
+  endsInCr = false;
+  /** Is given a line over the limit piece by piece, from the call of `next` after the one that told of it. */
+  onOverflow: ((piece: Buffer, isEnd: boolean) => void) | undefined = undefined;
   private chunk: Buffer = NO_BYTES;
   private viewed: Buffer | undefined = undefined;
   private whole = new Slice();
   private position = 0;
   private isLastChunk = false;
-  private partial: Buffer[] = [];
-  private partialBytes = 0;
+  private readonly partial: HeldBytes;
   private isSkipping = false;
+  private isCrWithheld = false;
   private terminator: number | undefined = undefined;
 
-  constructor(private readonly maxLineBytes: number) {}
+  constructor(private readonly maxLineBytes: number) {
+    this.partial = new HeldBytes(maxLineBytes);
+  }
 
   /** Call `next` until it returns false before feeding more. */
   feed(chunk: Buffer, isLast: boolean): void {
-    if (this.terminator === undefined && chunk.length > 0) {
-      // A CR at the end of a chunk may be half of a CRLF, and is judged with the next chunk.
-      if (this.partial.at(-1)?.at(-1) === CR) {
-        chunk = Buffer.concat([...this.partial.splice(-1), chunk]);
-        this.partialBytes = this.partial.reduce((total, { length }) => total + length, 0);
-      }
+    if (this.terminator === undefined) {
+      if (this.isCrWithheld) chunk = Buffer.concat([Buffer.of(CR), chunk]);
       const cr = chunk.indexOf(CR);
       if (chunk.includes(LF)) this.terminator = LF;
       else if (cr >= 0 && cr < chunk.length - 1) this.terminator = CR;
+      // A CR at the end of a chunk may be half of a CRLF, and is judged with the next chunk.
+      this.isCrWithheld = cr >= 0 && this.terminator === undefined && !isLast;
+      if (this.isCrWithheld) chunk = chunk.subarray(0, cr);
     }
     this.chunk = chunk;
     this.position = 0;
@@ -45,28 +51,26 @@ export class Lines {
   }
 
   next(): boolean {
-    const { chunk } = this;
+    const { chunk, partial } = this;
     let start = this.position;
     const found = chunk.indexOf(this.terminator ?? LF, start);
     const end = found < 0 ? chunk.length : found;
     this.position = found < 0 ? end : end + 1;
-    if (this.isSkipping) {
-      this.isSkipping = found < 0;
-      return found >= 0 && this.next();
-    }
+    this.isUnterminated = found < 0;
+    if (this.isSkipping) return this.skip(chunk.subarray(start, end));
     // A guess of CR was wrong if an LF follows one after all; it is then part of that line end.
-    if (this.terminator === CR && this.partialBytes === 0 && chunk[start] === LF) start++;
-    this.isTooLong = this.partialBytes + end - start > this.maxLineBytes;
+    if (this.terminator === CR && partial.length === 0 && chunk[start] === LF) start++;
+    this.isTooLong = partial.length + end - start > this.maxLineBytes;
     if (this.isTooLong) {
-      this.isSkipping = found < 0;
+      this.isSkipping = true;
+      this.position = start;
       return this.show(NO_BYTES, 0, 0);
     }
-    this.isUnterminated = found < 0;
-    if (found >= 0 && this.partialBytes === 0) return this.show(chunk, start, end);
-    if (end > start) this.partial.push(chunk.subarray(start, end));
-    this.partialBytes += end - start;
-    if (found < 0 && !(this.isLastChunk && this.partialBytes > 0)) return false;
-    return this.show(Buffer.concat(this.partial), 0, this.partialBytes);
+    if (found >= 0 && partial.length === 0) return this.show(chunk, start, end);
+    partial.add(chunk.subarray(start, end));
+    if (found < 0 && !(this.isLastChunk && partial.length > 0)) return false;
+    const line = partial.take();
+    return this.show(line, 0, line.length);
   }
 
   text(): string {
@@ -83,13 +87,20 @@ export class Lines {
     return this.bytes.subarray(this.start, this.end);
   }
 
+  private skip(piece: Buffer): boolean {
+    const held = this.partial.take();
+    this.isSkipping = this.isUnterminated && !this.isLastChunk;
+    if (held.length > 0) this.onOverflow?.(held, false);
+    this.onOverflow?.(piece, !this.isSkipping);
+    return !this.isUnterminated && this.next();
+  }
+
   private show(bytes: Buffer, start: number, end: number): true {
     this.bytes = bytes;
     this.start = start;
-    this.end = end > start && bytes[end - 1] === CR ? end - 1 : end;
+    this.endsInCr = end > start && bytes[end - 1] === CR;
+    this.end = this.endsInCr ? end - 1 : end;
     this.number++;
-    if (this.partialBytes > 0) this.partial = [];
-    this.partialBytes = 0;
     return true;
   }
 }

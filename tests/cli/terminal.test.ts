@@ -247,3 +247,21 @@ test('lsm-tree shows its settings, a prompt and times, and Ctrl-C removes its tr
   expect(await shell.ended).toBe(130);
   expect(fs.readdirSync(TMPDIR)).toEqual([]);
 });
+
+test('a quoted word goes on over lines, typed or pasted, and Ctrl-C drops all of it', async () => {
+  const shell = await openShell(treeWith(['a']));
+  expect(await shell.run("set note 'todo:")).toBe('(open quote) ');
+  expect(await shell.run('del a')).toBe('(open quote) ');
+  expect(await shell.run("\tthanks'")).toBe('OK (set)\n');
+  // The lines inside the quotes are not in the history.
+  expect(await shell.run(UP)).toBe('(open quote) ');
+  await shell.run('del a');
+  shell.type(`more${CTRL_C}`);
+  await shell.sees('^C\nlsm> ');
+  shell.type('\x1b[200~set pasted "x\rdel a\r"\r\x1b[201~');
+  await shell.sees('OK (set)\nlsm> ');
+  expect(await shell.run('export')).toBe(
+    '{"key":"a","value":"value of a"}\n{"key":"note","value":"todo:\\ndel a\\n\\tthanks"}\n' +
+      '{"key":"pasted","value":"x\\ndel a\\n"}\n',
+  );
+});
