@@ -83,11 +83,12 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   const isPiped = !invocation && !(isTerminal(0) && isTerminal(1));
   const session: Session = new Session(path, {
     engine: { ...toEngineOptions(options), logger: log, groupCommit: isPiped },
-    access: options.readOnly
-      ? 'read-only'
-      : invocation?.command.access === 'read'
-        ? 'read'
-        : 'write',
+    access:
+      options.readOnly || invocation?.command.leavesTreeAlone?.(invocation.args)
+        ? 'read-only'
+        : invocation?.command.access === 'read'
+          ? 'read'
+          : 'write',
     onCreated: () => out.note(`Note: created a new tree at ${path}`),
   });
   // No answer leaves before the writes that it acknowledges are synced.

@@ -55,6 +55,8 @@ interface Definition<Names extends string, F extends Flags> {
   flags?: F;
   /** `shell` commands make no sense as one-shots. */
   access: 'read' | 'write' | 'shell';
+  /** Whether these options make a one-shot of it create, lock and change nothing. */
+  leavesTreeAlone?(args: Record<string, unknown>): boolean;
   /** Deletes, overwrites or gives up data, and so is suggested only for a near miss. */
   isDestructive?: boolean;
   /** Has something to undo if it is interrupted, so a one-shot must catch the signal. */

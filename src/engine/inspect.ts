@@ -5,6 +5,7 @@ export { checkpoint } from './care/checkpoint.js';
 export { dumpBlobFile, type DumpedEntry, type DumpItem, dumpLogs, dumpTable } from './care/dump.js';
 export { explain, type Explanation, type ReadStep, type StoredVersion } from './care/explain.js';
 export { Inventory } from './care/inventory.js';
+export { countImportedKeys } from './care/key-counts.js';
 export {
   entriesOfLevel,
   rangeTombstonesWithin,

@@ -55,6 +55,15 @@ export class Decoder {
     this.invalid = options.invalid;
   }
 
+  /** Whether Windows-1252 has been assumed, for want of any mark. */
+  get hasGuessed(): boolean {
+    return this.seen === 'legacy';
+  }
+
+  get charsetInForce(): string {
+    return this.charset ?? (this.hasGuessed ? LEGACY_CHARSET : 'utf-8');
+  }
+
   /** Without a chunk, the input has ended. */
   push(chunk: Buffer | undefined): Buffer {
     let bytes =

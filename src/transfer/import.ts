@@ -4,11 +4,12 @@ import { KIB, LsmError, messageOf } from '../engine/basics.js';
 import { Decoder } from '../text/decoder.js';
 import { DataError } from '../text/errors.js';
 import type { Source } from '../stdio/source.js';
-import { detectFormat, type Format } from './formats.js';
+import { type Format, formatOfContent, formatOfName } from './formats.js';
 import { Importer, type ImportOptions, type PutPair, type RecordReader } from './importer.js';
+import { detectJsonLayout, type JsonLayout } from './json-layout.js';
 import { JsonReader } from './json-reader.js';
 import { JsonLinesReader } from './jsonl-reader.js';
-import { LdbReader } from './ldb-text.js';
+import { LdbReader } from './ldb-reader.js';
 
 /** How much of a file is looked at to tell its format and layout. */
 const HEAD_BYTES = 256 * KIB;
@@ -27,34 +28,83 @@ export async function readRecords(
   pause: (records: number) => Promise<void>,
 ): Promise<Importer> {
   let { head, rest } = await takeHead(chunksOf(source, signal));
-  if (head[0] === 0x1f && head[1] === 0x8b) {
-    ({ head, rest } = await takeHead(gunzipped(head, rest)));
-  }
+  const isGzip = head[0] === 0x1f && head[1] === 0x8b;
+  if (isGzip) ({ head, rest } = await takeHead(gunzipped(head, rest)));
   const other = OTHER_KINDS.find(([magic]) => head.toString('latin1', 0, magic.length) === magic);
   if (other) throw new DataError(`it is ${other[1]}`);
 
   const { charset, warn } = options;
-  const peek = (): string => new Decoder({ charset, warn, invalid: 'keep' }).push(head).toString();
-  const format = options.format ?? detectFormat(source.path, peek(), options.key);
-  const importer = new Importer({ ...options, format }, put);
-  const reader = await newReader(format, importer);
+  const peek = new Decoder({ charset, warn, invalid: 'keep' }).push(head).toString();
+  const { format, layout } = detect(source.path, peek, options);
+  const importer = new Importer({ ...options, format }, put, { format });
+  if (isGzip) importer.detected.compression = 'gzip';
+  const reader = await newReader(format, layout, importer);
   const decoder = new Decoder({ charset, warn, invalid: format === 'ldb' ? 'keep' : 'refuse' });
+  const push = async (text: Buffer, isLast: boolean): Promise<void> => {
+    try {
+      await reader.push(text, isLast);
+    } catch (error) {
+      // In Shift JIS, Big5 and GBK, a character's second byte can look like a backslash or a bar.
+      if (!(error instanceof DataError) || !decoder.hasGuessed) throw error;
+      throw new DataError(
+        `${error.message}; if the file is not Windows-1252, name its character set with --charset`,
+      );
+    }
+  };
   let text = decoder.push(head);
   for await (const chunk of rest) {
-    await reader.push(text, false);
+    await push(text, false);
     await pause(importer.imported);
     text = decoder.push(chunk);
   }
-  await reader.push(Buffer.concat([text, decoder.push(undefined)]), true);
+  await push(Buffer.concat([text, decoder.push(undefined)]), true);
   importer.finish();
+  describeReading(importer, decoder);
   return importer;
 }
 
-async function newReader(format: Format, importer: Importer): Promise<RecordReader> {
-  if (format === 'jsonl') return new JsonLinesReader(importer);
-  if (format === 'json') return new JsonReader(importer);
+function detect(
+  path: string,
+  head: string,
+  options: ImportOptions,
+): { format: Format; layout?: JsonLayout } {
+  const { key, keyTemplate, delimiter, records } = options;
+  const named = options.format ?? formatOfName(path);
+  const format =
+    named ??
+    (delimiter === undefined ? formatOfContent(head, (key ?? keyTemplate) !== undefined) : 'csv');
+  const isTable = format === 'csv' || format === 'tsv';
+  const misplaced = (flag: string): DataError =>
+    new DataError(`it is read as ${format}, which has no use for ${flag}; --format names another`);
+  if (!isTable && (delimiter !== undefined || options.noQuotes))
+    throw misplaced('--delimiter or --no-quotes');
+  if (format !== 'ldb' && (options.keyHex || options.valueHex))
+    throw misplaced('--key-hex or --value-hex');
+  if (format === 'ldb' && keyTemplate) throw misplaced('--key-template');
+  if (isTable || format === 'ldb') {
+    if (records !== undefined) throw misplaced('--records');
+    return { format };
+  }
+  const layout = detectJsonLayout(head, named && format, options);
+  return { format: layout === 'document' ? 'json' : 'jsonl', layout };
+}
+
+async function newReader(
+  format: Format,
+  layout: JsonLayout | undefined,
+  importer: Importer,
+): Promise<RecordReader> {
+  if (layout)
+    return layout === 'lines' ? new JsonLinesReader(importer) : new JsonReader(importer, layout);
   if (format === 'ldb') return new LdbReader(importer);
   return new (await import('./csv-reader.js')).CsvReader(importer);
+}
+
+function describeReading({ detected, options, keyFields }: Importer, decoder: Decoder): void {
+  const [key, value] = options.noHeader ? ['column 1', 'column 2'] : ['key', 'value'];
+  detected.charset = decoder.charsetInForce;
+  detected.key ??= options.keyTemplate?.text ?? options.key ?? key;
+  detected.value ??= options.value ?? (keyFields ? 'the whole record, as JSON' : value);
 }
 
 async function* chunksOf(source: Source, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {

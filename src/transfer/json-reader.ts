@@ -1,95 +1,154 @@
+import { DataError } from '../text/errors.js';
+import { listFields } from './fields.js';
 import type { Importer, RecordReader } from './importer.js';
+import { boundedText } from './json-bounds.js';
 import { importJsonPair, importJsonRecord } from './json-record.js';
 import { parseJson } from './json-text.js';
 import { JsonTokens, type Reading } from './json-tokens.js';
+import { pastLimit } from './limits.js';
 
-/** Streams an array of records, an object of pairs, or an object that wraps an array of records. */
+const KEPT_NAMES = 21;
+/** The longest key, with every byte escaped. */
+const MAX_NAME_BYTES = 6 * 65_535 + 2;
+
+/** Streams JSON that is not one record a line. See `JsonLayout`. */
 export class JsonReader implements RecordReader {
   private readonly tokens = new JsonTokens();
-  private readonly reading = this.document();
+  private readonly reading = this.documents();
 
-  constructor(private readonly importer: Importer) {}
+  constructor(
+    private readonly importer: Importer,
+    private readonly layout: 'sequence' | 'document',
+  ) {}
 
   push(chunk: Buffer, isLast: boolean): void {
     this.tokens.feed(chunk, isLast);
     this.reading.next();
   }
 
-  private *document(): Reading<void> {
-    const { tokens } = this;
-    if ((yield* tokens.expect('[', '{')) === '[') yield* this.records();
-    else yield* this.members();
-    if ((yield* tokens.peek()) !== '') {
-      throw tokens.fault(
-        'more follows the end of the JSON; if each line is a record, add --format jsonl',
-      );
+  private *documents(): Reading<void> {
+    const { tokens, importer } = this;
+    const { records, pairs } = importer.options;
+    for (let isFirst = true; isFirst || (yield* tokens.peek()) !== ''; isFirst = false) {
+      if ((yield* tokens.peek()) === '{' && this.layout === 'sequence') yield* this.record();
+      else if ((yield* tokens.expect('[', '{')) === '[') {
+        if (records !== undefined)
+          throw tokens.fault('--records needs an object, and this is an array');
+        yield* this.records();
+      } else if (records !== undefined) yield* this.recordsAt(records, '');
+      else if (isFirst || pairs) yield* this.members();
+      else throw tokens.fault('another object follows; if each is a record, add --format jsonl');
     }
   }
 
-  /** The rest of an array. */
-  private *records(): Reading<void> {
-    const { tokens, importer } = this;
-    if ((yield* tokens.peek()) === ']') return void (yield* tokens.expect(']'));
-    do yield* this.take((text) => importJsonRecord(importer, text));
-    while ((yield* tokens.expect(',', ']')) === ',');
+  private record(): Reading<void> {
+    return this.take((text) => importJsonRecord(this.importer, text));
   }
 
-  /** The rest of the outermost object. */
+  private records(): Reading<void> {
+    return this.items(() => this.record());
+  }
+
+  /** The rest of an outermost object, which holds pairs or wraps the records. */
   private *members(): Reading<void> {
     const { tokens, importer } = this;
-    const { key: keyField, pairs } = importer.options;
-    const names: string[] = [];
+    const isKeyed = importer.keyFields !== undefined;
     let wrapper: string | undefined;
-    let isOver = (yield* tokens.peek()) === '}' && (yield* tokens.expect('}')) === '}';
-    for (let isFirst = true; !isOver; isFirst = false) {
-      const name = yield* this.name();
-      if (names.length < 20) names.push(name);
-      const isArray = (yield* tokens.peek()) === '[' && (yield* tokens.expect('[')) === '[';
-      const holdsRecords =
-        isArray && !pairs && (keyField !== undefined || isFirst) && (yield* tokens.peek()) === '{';
-      if (wrapper !== undefined && (holdsRecords || keyField === undefined)) {
+    const names = yield* this.fields(function* (name, isFirst) {
+      const isArray = yield* tokens.skip('[');
+      const mayWrap = isArray && !importer.options.pairs && (isKeyed || isFirst);
+      const holdsRecords = mayWrap && (yield* tokens.peek()) === '{';
+      if (wrapper !== undefined && (holdsRecords || !isKeyed)) {
         throw tokens.fault(
-          `it is unclear where the records are: "${name}" follows those in "${wrapper}"; --pairs makes each field one key`,
+          `it is unclear where the records are: "${name}" follows those in "${wrapper}"; --records FIELD picks one array, and --pairs makes each field one key`,
         );
       }
       if (holdsRecords) {
-        wrapper = name;
+        wrapper = importer.detected.records = name;
         importer.options.warn(`taking the records in "${name}" (--pairs makes each field one key)`);
         yield* this.records();
-      } else {
-        yield* this.take(
-          (text) =>
-            keyField === undefined ? importJsonPair(importer, name, text) : parseJson(text),
-          isArray,
-        );
-      }
-      isOver = (yield* tokens.expect(',', '}')) === '}';
-    }
-    if (keyField !== undefined && wrapper === undefined) {
-      throw tokens.fault(
-        `--key needs an array of records, and none of these fields holds one: ${names.join(', ')}`,
-      );
-    }
+      } else if (isKeyed) yield* this.pass(isArray);
+      else yield* this.take((text) => importJsonPair(importer, name, text), isArray);
+    });
+    if (wrapper !== undefined) return;
+    if (!isKeyed)
+      return void Object.assign(importer.detected, {
+        key: "each field's name",
+        value: 'its value',
+      });
+    throw tokens.fault(
+      `--key needs an array of records, and no field holds one (${listFields(names)}); --records a.b names one that lies deeper`,
+    );
+  }
+
+  /** The rest of an object that has the records at `path`: a field's name, or names with dots. */
+  private *recordsAt(path: string, above: string): Reading<void> {
+    const { tokens } = this;
+    let isFound = false;
+    const names = yield* this.fields(function* (name) {
+      const isArray = yield* tokens.skip('[');
+      if (above + name === path) {
+        if (!isArray) throw tokens.fault(`the field "${path}" holds no array`);
+        yield* this.records();
+      } else if (!isArray && path.startsWith(`${above + name}.`) && (yield* tokens.skip('{'))) {
+        yield* this.recordsAt(path, `${above + name}.`);
+      } else return yield* this.pass(isArray);
+      isFound = true;
+    });
+    this.importer.detected.records = path;
+    if (isFound) return;
+    throw tokens.fault(
+      `there is no field "${path}" (${listFields(names.map((name) => above + name))})`,
+    );
+  }
+
+  /** Checks a value that is not imported. An array may be of any size. */
+  private pass(isInArray: boolean): Reading<void> {
+    const check = (): Reading<void> => this.take(parseJson);
+    return isInArray ? this.items(check) : check();
+  }
+
+  /** Goes through the rest of an array. */
+  private *items(read: () => Reading<void>): Reading<void> {
+    if (yield* this.tokens.skip(']')) return;
+    do yield* read();
+    while ((yield* this.tokens.expect(',', ']')) === ',');
+  }
+
+  /** Goes through the rest of an object, and returns the first names. */
+  private *fields(
+    read: (this: JsonReader, name: string, isFirst: boolean) => Reading<void>,
+  ): Reading<string[]> {
+    const names: string[] = [];
+    if (yield* this.tokens.skip('}')) return names;
+    do {
+      const name = yield* this.name();
+      if (names.length < KEPT_NAMES) names.push(name);
+      yield* read.call(this, name, names.length === 1);
+    } while ((yield* this.tokens.expect(',', '}')) === ',');
+    return names;
   }
 
   private *name(): Reading<string> {
     const { tokens } = this;
     if ((yield* tokens.peek()) !== '"') yield* tokens.expect('"');
-    const text = yield* tokens.value();
+    const bytes = yield* tokens.value();
+    if (bytes.length > MAX_NAME_BYTES) throw pastLimit('key', tokens.line);
     yield* tokens.expect(':');
     try {
-      return parseJson(text) as string;
-    } catch {
+      return parseJson(bytes.toString()) as string;
+    } catch (error) {
+      if (!(error instanceof DataError)) throw error;
       throw tokens.fault("not valid JSON: a field's name is no string");
     }
   }
 
-  private *take(use: (text: string) => void, opened = false): Reading<void> {
+  private *take(use: (text: string) => unknown, opened = false): Reading<void> {
     yield* this.tokens.peek();
     const { line } = this.tokens;
-    const text = yield* this.tokens.value(opened);
+    const bytes = yield* this.tokens.value(opened);
     try {
-      use(text);
+      use(boundedText(this.importer, bytes));
     } catch (error) {
       this.importer.reject(line, error);
     }

@@ -1,5 +1,7 @@
 import { DataError } from '../text/errors.js';
-import { MAX_RECORD_BYTES, RECORD_TOO_LONG } from './importer.js';
+import { HeldBytes } from '../text/held-bytes.js';
+import { closes, opens } from './json-bounds.js';
+import { MAX_RECORD_BYTES, pastLimit } from './limits.js';
 
 /** Work that pauses whenever it needs the next chunk. */
 export type Reading<T> = Generator<void, T>;
@@ -7,8 +9,6 @@ export type Reading<T> = Generator<void, T>;
 const [LF, CR, QUOTE, BACKSLASH] = [0x0a, 0x0d, 0x22, 0x5c];
 const isSpace = (byte: number): boolean =>
   byte === 0x20 || byte === LF || byte === CR || byte === 0x09;
-const opens = (byte: number): boolean => (byte | 0x20) === 0x7b;
-const closes = (byte: number): boolean => (byte | 0x20) === 0x7d;
 
 /** Finds where the values of a JSON text start and end, as it streams by. It does not check them. */
 export class JsonTokens {
@@ -18,6 +18,7 @@ export class JsonTokens {
   private isLast = false;
   private previous = 0;
   // Within a value.
+  private readonly held = new HeldBytes(MAX_RECORD_BYTES);
   private depth = 0;
   private state: 'outside' | 'string' | 'escape' = 'outside';
 
@@ -50,20 +51,26 @@ export class JsonTokens {
     return character;
   }
 
+  /** Reads this character, if it comes next. */
+  *skip(character: string): Reading<boolean> {
+    const isNext = (yield* this.peek()) === character;
+    if (isNext) this.advance();
+    return isNext;
+  }
+
   /** The text of the next value. With `opened`, of the array whose bracket has just been read. */
-  *value(opened = false): Reading<string> {
+  *value(opened = false): Reading<Buffer> {
     if ((yield* this.peek()) === '') throw this.fault('the file is cut off');
-    const startLine = this.line;
-    const parts: Buffer[] = opened ? [Buffer.from('[')] : [];
-    this.depth = parts.length;
-    for (let totalBytes = 0; ; yield) {
+    const { held, line: startLine } = this;
+    if (opened) held.add(Buffer.from('['));
+    for (this.depth = held.length; ; yield) {
       const start = this.position;
       const hasEnded = this.scanValue();
-      parts.push(this.chunk.subarray(start, this.position));
-      if ((totalBytes += this.position - start) > MAX_RECORD_BYTES) {
-        throw this.fault(RECORD_TOO_LONG, startLine);
-      }
-      if (hasEnded) return (parts.length === 1 ? parts[0] : Buffer.concat(parts)).toString();
+      const piece = this.chunk.subarray(start, this.position);
+      if (hasEnded && held.length === 0) return piece;
+      if (held.length + piece.length > MAX_RECORD_BYTES) throw pastLimit('record', startLine);
+      held.add(piece);
+      if (hasEnded) return held.take();
       if (this.isLast) {
         throw this.fault('the file is cut off within the value that starts here', startLine);
       }
@@ -95,7 +102,10 @@ export class JsonTokens {
         return true;
       } else if (byte === QUOTE) this.state = 'string';
       else if (opens(byte)) this.depth++;
-      else if (closes(byte)) this.depth--;
+      else if (closes(byte) && --this.depth === 0) {
+        this.advance();
+        return true;
+      }
       this.advance();
     }
     return false;

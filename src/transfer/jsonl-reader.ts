@@ -1,9 +1,10 @@
 import { Slice } from '../engine/basics.js';
-import { DataError } from '../text/errors.js';
 import { plainEnd } from '../text/json.js';
 import { Lines } from '../text/lines.js';
-import { type Importer, MAX_RECORD_BYTES, RECORD_TOO_LONG, type RecordReader } from './importer.js';
+import type { Importer, RecordReader } from './importer.js';
+import { boundedText } from './json-bounds.js';
 import { importJsonRecord } from './json-record.js';
+import { MAX_RECORD_BYTES, pastLimit } from './limits.js';
 
 const [OPENING, MIDDLE, CLOSING] = ['{"key":"', '","value":"', '"}'].map((text) => Slice.of(text));
 
@@ -14,20 +15,20 @@ export class JsonLinesReader implements RecordReader {
   private readonly value = new Slice();
 
   constructor(private readonly importer: Importer) {
-    const { key, value, codec } = importer.options;
-    this.takesPairsAsTheyAre = key === undefined && value === undefined && codec.name === 'utf8';
+    const { value, codec } = importer.options;
+    this.takesPairsAsTheyAre = !importer.keyFields && value === undefined && codec.name === 'utf8';
   }
 
   push(chunk: Buffer, isLast: boolean): void {
     const { lines, importer } = this;
     for (lines.feed(chunk, isLast); lines.next();) {
       try {
-        if (lines.isTooLong) throw new DataError(RECORD_TOO_LONG);
+        if (lines.isTooLong) throw pastLimit('record');
         if (this.takesPairsAsTheyAre && this.matchPlainPair()) {
           importer.put(this.key, this.value);
           continue;
         }
-        const text = lines.text().trim();
+        const text = boundedText(importer, lines.bytes, lines.start, lines.end).trim();
         if (text !== '') importJsonRecord(importer, text);
       } catch (error) {
         importer.reject(lines.number, error);

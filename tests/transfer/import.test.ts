@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { Slice } from '../../src/engine/base/slice.js';
 import { CODECS } from '../../src/text/codec.js';
 import { readRecords } from '../../src/transfer/import.js';
+import { parseKeyTemplate } from '../../src/transfer/key-template.js';
 import { lines } from '../support/built.js';
 
 /** The pairs that a file gives, as "key=value" lines. */
@@ -95,6 +96,30 @@ test.each([
   ['a.json', '{"total": 1, "rows": [{"id": "a"}], "next": null}', { key: 'id' }, ['a={"id":"a"}']],
   ['a.json', '{"rows": [{"id": "a"}], "n": []}', { pairs: true }, ['rows=[{"id":"a"}]', 'n=[]']],
   ['a.json', '[]', {}, []],
+  ['a.tsv', 'key\tvalue\n1\t"a\n2\tb\n3\tc"\n', { noQuotes: true }, ['1="a', '2=b', '3=c"']],
+  ['-', 'a;1,5\nb;2,5\n', { noHeader: true, delimiter: ';' }, ['a=1,5', 'b=2,5']],
+  ['-', 'key::value\na::"x::\ny"\nb:c::2', { delimiter: '::' }, ['a=x::\ny', 'b:c=2']],
+  ['-', '{"user":{"id":1.0,"n":{"a":2}}}', { key: 'user.id', value: 'user.n' }, ['1.0={"a":2}']],
+  ['-', '{"a":{"b":"inner"},"a.b":"exact"}', { key: 'a.b', value: 'a' }, ['exact={"b":"inner"}']],
+  [
+    '-',
+    'c,id,v\nx,1,y',
+    { keyTemplate: parseKeyTemplate('o:{c}:{{{id}}}'), value: 'v' },
+    ['o:x:{1}=y'],
+  ],
+  [
+    '-',
+    '{"c":{"n":"x"},"id":1}',
+    { keyTemplate: parseKeyTemplate('{c.n}/{id}'), value: 'id' },
+    ['x/1=1'],
+  ],
+  ['-', '{"a":[{"id":1}],"b":[{"id":2}]}', { key: 'id', records: 'b' }, ['2={"id":2}']],
+  ['-', '{"a":{"b":[{"id":1}]}}{"a":{"b":[]}}', { key: 'id', records: 'a.b' }, ['1={"id":1}']],
+  ['-', '{"key":"a","value":"1"}', { pairs: true }, ['key=a', 'value=1']],
+  ['-', 'a ==> 0x6869\n', { valueHex: true }, ['a=hi']],
+  ['-', '0x61 ==> 0x62\n', { keyHex: true }, ['a=0x62']],
+  ['-', 'a ==> 1\r\nb ==> 2\nKeys in range: 2\n', {}, ['a=1\r', 'b=2']],
+  ['-', 'a ==> 1\r\nKeys in range: 1\r\n', {}, ['a=1']],
   ['-', 'a ==> b ==> c\nempty ==> \nKeys in range: 2\n', {}, ['a=b ==> c', 'empty=']],
   ['-', '0x61 ==> 0x\n0x62 ==> 0x6a6B\n', {}, ['a=', 'b=jk']],
   ['-', '0x61 ==> 0x62\n', { plain: true }, ['0x61=0x62']],
@@ -117,8 +142,15 @@ test.each([
   ['a.jsonl', '{"key":"a","value":"1","expires_at":"soon"}', {}, /expires_at is not a time/],
   ['a.jsonl', '{"id":1}\n', { skipBad: true }, /found: id/],
   ['a.json', '[{"key":"a","value":"1"},\n', {}, /line 2: the file is cut off/],
-  ['a.json', '[{"key":"a","value":"1"}', {}, /line 1: the file is cut off/],
-  ['a.json', '{"a":"1"}\n{"a":"2"}', { format: 'json' }, /line 2: .*--format jsonl/],
+  ['a.json', '[{"key":"a","value":"1"}', {}, /line 1: .*it is cut off/],
+  ['a.json', '{"a":"1"}\n{"a":"2"}', { format: 'json' }, /line 1: .*which field is the key/],
+  ['a.json', '{"a":[],"b":{"c":1}}', { records: 'b.d' }, /no field "b.d" \(found: b.c\)/],
+  ['a.json', '{"a":{"b":1},"c":2}', { key: 'a.x' }, /no field "a.x" \(found: a.b, c\)/],
+  ['a.csv', 'id,n\n1,2', { keyTemplate: parseKeyTemplate('{id}{m}') }, /no field "m"/],
+  ['a.csv', 'key,value\n', { records: 'a' }, /no use for --records/],
+  ['a.tsv', 'key\tvalue\na\t"x\nb\ty\n', {}, /line 2: .*--no-quotes/],
+  ['a.json', iconv.encode('{"a":"表"}', 'shift_jis'), {}, /--charset/],
+  ['a.ldb', 'a ==> b\n', { valueHex: true }, /line 1: this record is not hex/],
   ['a.json', '{"a":[{"id":1}],"b":[{"id":2}]}', { key: 'id' }, /unclear where the records are/],
   ['a.ldb', 'a ==> 1\nrest of the value\n', {}, /line 2: .*--hex/],
   ['a.ldb', 'a ==> 1\nKeys in range: 2\n', {}, /has 1 record$/],
@@ -135,4 +167,73 @@ test.each([
 ])('%s streams across chunks', async (format, head, line, tail) => {
   const pairs = await read(`a.${format}`, head + lines(30_000, line) + tail, {}, 1009);
   expect(`${pairs.join('\n')}\n` === lines(30_000, (i) => `${i}=é "${i}"`)).toBe(true);
+});
+
+test.each([
+  ['{"key":"a","value":"1"}', {}, ['a=1']],
+  ['{"value":"1","key":"a"}\n', {}, ['a=1']],
+  ['{\n  "key": "a",\n  "value": "1"\n}\n{\n  "key": "b",\n  "value": 2\n}\n', {}, ['a=1', 'b=2']],
+  ['{\n  "id": 1\n}\n{\n  "id": 2\n}', { key: 'id' }, ['1={"id":1}', '2={"id":2}']],
+  ['{"id":1}{"id":2}', { key: 'id' }, ['1={"id":1}', '2={"id":2}']],
+  ['{"id":1}', { key: 'id' }, ['1={"id":1}']],
+  ['[{"id":1}]\n[{"id":2}]', { key: 'id' }, ['1={"id":1}', '2={"id":2}']],
+])('%j with %j reads the same under any name', async (text, options, expected) => {
+  for (const path of ['a.json', 'a.jsonl', '-']) {
+    expect(await read(path, text, options), path).toEqual(expected);
+  }
+});
+
+test.each([
+  ['a.csv', 'key,value\na,"x\ny,z"\n', {}, undefined],
+  [
+    'a.csv',
+    'apple,1\nbanana,2\nkey,value\npear,3\n',
+    {},
+    /2 rows .*--no-header.*\n.*apple,1\n.*banana,2$/,
+  ],
+  ['a.csv', 'Report\nkey,value\npear,3\n', {}, /skipped 1 row above the header:\n {2}Report$/],
+  ['a.csv', 'key,value,note,empty\na,1,x,\n', {}, /left out: note \(/],
+  ['a.csv', 'key,value,note\na,1,x\n', { value: 'value' }, undefined],
+  ['a.csv', 'a,1,x\n', { noHeader: true }, /left out: column 3$/],
+  ['a.tsv', 'key\tvalue\n1\t"a\n2\tb\n3\tc"\n', {}, /lines 2 to 4 .*--no-quotes/],
+  ['a.tsv', 'key\tvalue\n1\t"a"\n', {}, /"a" lose their quotes.*--no-quotes/],
+  ['a.tsv', '"key"\t"value"\n"1"\t"a"\n', {}, undefined],
+  ['a.jsonl', '{"key":"a","value":1,"note":2}', {}, /left out: note/],
+  [
+    'a.jsonl',
+    '{"key":"a","value":1,"expires_at":"2001-01-01T00:00:00Z"}',
+    {},
+    /1 record had already expired/,
+  ],
+  [
+    'a.jsonl',
+    `{"key":"a","value":1}${'\nx'.repeat(9)}`,
+    { skipBad: true },
+    /skipped 9 records in all/,
+  ],
+  ['a.ldb', 'a ==> 0x68\nb ==> 0x\n', {}, /every value looks like hex.*--value-hex/],
+  ['a.ldb', '0x61 ==> b\n', {}, /every key looks like hex.*--key-hex/],
+  ['a.ldb', 'a ==> 0x68\nb ==> text\n', {}, undefined],
+  ['a.ldb', 'a ==> 1\r\n', {}, /a CR .*--hex/],
+  ['a.ldb', 'a ==> b ==> c\n', {}, /line 1 has "==>" twice/],
+])('%s %j with %j warns: %s', async (path, text, options, expected) => {
+  const warnings = [];
+  await read(path, text, { ...options, warn: (message) => warnings.push(message) });
+  expect(warnings.at(-1)).toEqual(expected && expect.stringMatching(expected));
+});
+
+test.each([
+  ['plain', (text) => text],
+  ['hex', (text) => `0x${Buffer.from(text).toString('hex')}`],
+])('a %s ldb line of megabytes is read in pieces', async (_, encode) => {
+  const value = 'long é'.repeat(700_000);
+  for (const end of ['\n', '\r\n']) {
+    const pairs = [
+      ['a', '1'],
+      ['b', value],
+      ['c', '3'],
+    ];
+    const text = pairs.map((pair) => pair.map(encode).join(' ==> ') + end).join('');
+    expect((await read('a.ldb', text)).join() === `a=1,b=${value},c=3`).toBe(true);
+  }
 });

@@ -1,0 +1,70 @@
+import { dirname, resolve } from 'node:path';
+import { counted } from '../engine/basics.js';
+import { treeStats } from '../engine/index.js';
+import { UsageError } from '../text/errors.js';
+import { escapeText } from '../text/escape.js';
+import { toggle, valued } from '../flags/flags.js';
+import { expandHome } from '../flags/home.js';
+import { formatOfName } from '../transfer/formats.js';
+import { defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { FORMAT_FLAG } from './import-flags.js';
+import { withPrefix } from './scans.js';
+
+export const exportCommand = defineCommand({
+  name: 'export',
+  group: 'Import and export',
+  summary: 'Write every entry to a file, or to stdout',
+  example: 'export backup.jsonl.gz',
+  operands: ['file?'],
+  flags: {
+    format: FORMAT_FLAG,
+    prefix: valued('PREFIX', 'Only the keys with this prefix', String),
+    plain: toggle('ldb: plain text, not hex'),
+    noFormulaGuard: toggle("CSV, TSV: no leading ' on cells that look like formulas"),
+  },
+  access: 'read',
+  tidiesUp: true,
+  async run(context, { file = '-', prefix, format = formatOfName(file) ?? 'jsonl', ...flags }) {
+    const { session, out } = context;
+    const path = expandHome(file);
+    if (file !== '-' && dirname(resolve(path)) === resolve(session.path)) {
+      throw new UsageError("the file would lie among the tree's own; name one outside its folder");
+    }
+    if (file === '-' && out.isJson && format !== 'jsonl') {
+      throw new UsageError(`--json cannot go with ${format} on stdout; name a file`);
+    }
+    const codec = context.codec();
+    const range = withPrefix(context, prefix);
+    warnOfBatch(context, 'export');
+    if (codec.name === 'int32' && format !== 'ldb' && !context.askedCodec) {
+      out.note(
+        'Note: keys and values are written as integers; a new tree takes them with --encoding int32',
+      );
+    }
+    const { newEntryWriter } = await import('../transfer/entry-writers.js');
+    const { ExportFile } = await import('../transfer/export-file.js');
+    const expected = prefix ? undefined : treeStats(session.engine).entries;
+    const target = file === '-' ? undefined : new ExportFile(path);
+    const sink = target?.sink ?? out.rawSink();
+    try {
+      const warn = (message: string): void => out.warnOfData(`Warning: ${message}`);
+      const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, warn });
+      const pacer = context.pacer(target || !out.isTerminal ? 'exporting' : undefined);
+      const exported = await pacer.walk(
+        session.engine.scan(range),
+        Infinity,
+        (scanner) => {
+          writer.add(scanner.entry.key, scanner.value(), scanner.entry.expiresAtMs());
+          sink.flushIfFull();
+        },
+        expected,
+      );
+      writer.finish(exported);
+      if (!target) return sink.flush();
+      target.commit();
+      out.ok(`${counted(exported, 'record')} exported to ${escapeText(file)}`, { exported });
+    } finally {
+      target?.close();
+    }
+  },
+});

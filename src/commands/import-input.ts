@@ -1,0 +1,36 @@
+import type { Importer, ImportOptions, PutPair } from '../transfer/importer.js';
+import type { Context } from '../command-kit/command.js';
+import { openInput } from '../command-kit/input.js';
+import type { Pacer } from '../command-kit/pacer.js';
+import type { ImportFlags } from './import-flags.js';
+import { withPrefix } from './scans.js';
+
+/** What an import reads: a file, standard input or a LevelDB folder. */
+export interface ImportInput {
+  read(pacer: Pacer, put: PutPair): Promise<Importer>;
+  close(): void;
+}
+
+/** Refuses what cannot be read at all, before any tree is made for it. */
+export async function openImportInput(
+  context: Context,
+  file: string,
+  { prefix, ...flags }: ImportFlags,
+): Promise<ImportInput> {
+  const options: ImportOptions = {
+    ...flags,
+    codec: context.codec(),
+    prefix: withPrefix(context, prefix).start,
+    warn: (message) => context.out.warnOfData(`Warning: ${message}`),
+  };
+  const progress = (records: number): string => `${records.toLocaleString('en-US')} records`;
+  const { readRecords } = await import('../transfer/import.js');
+  const source = openInput(context, file);
+  return {
+    read: (pacer, put) =>
+      readRecords(source, pacer.signal, options, put, (records) =>
+        pacer.pause(source.totalBytes && source.readBytes / source.totalBytes, progress(records)),
+      ),
+    close: () => source.close(),
+  };
+}

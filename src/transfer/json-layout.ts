@@ -1,0 +1,67 @@
+import { findField } from './fields.js';
+import type { ImportOptions } from './importer.js';
+
+/**
+ * - `lines`: one record a line, so that a broken one can be skipped.
+ * - `sequence`: records one after another, however they are laid out, as jq prints them.
+ * - `document`: an array of records, an object of pairs, or an object that wraps the records.
+ */
+export type JsonLayout = 'lines' | 'sequence' | 'document';
+
+/** Goes by the content. Each of the two JSON formats is often saved under the other's extension. */
+export function detectJsonLayout(
+  head: string,
+  named: 'json' | 'jsonl' | undefined,
+  options: ImportOptions,
+): JsonLayout {
+  const text = head.trimStart();
+  if (text.startsWith('[') || options.pairs || options.records !== undefined) return 'document';
+  if (!text.startsWith('{')) return named === 'json' ? 'document' : 'lines';
+  const { object, length } = firstObject(text);
+  const [line, nextLine = ''] = text.split(/\s*[\r\n]\s*/, 2);
+  if (!object) {
+    // It is broken, or longer than what has been read.
+    const holdsRecords =
+      named === 'jsonl' ||
+      /^\{\s*"key(_base64)?"\s*:/i.test(text) ||
+      (line.endsWith('}') && nextLine.startsWith('{'));
+    return !holdsRecords ? 'document' : line === '{' ? 'sequence' : 'lines';
+  }
+  const after = text.slice(length).trimStart();
+  const isFollowed = after.startsWith('{') || (named === undefined && after !== '');
+  if (named !== 'jsonl' && !isFollowed) {
+    if (!isRecord(object, named, options)) return 'document';
+    if (named === 'json' && options.key === undefined && !options.keyTemplate) {
+      options.warn('taking the object as one record (--pairs makes each field one key)');
+    }
+  }
+  return line.length === length ? 'lines' : 'sequence';
+}
+
+function isRecord(object: object, named: string | undefined, options: ImportOptions): boolean {
+  const names = Object.keys(object);
+  const has = (field: string): boolean => findField(names, field) >= 0;
+  const keyField = options.keyTemplate?.fields[0] ?? options.key;
+  if (keyField === undefined) {
+    return ['key', options.value ?? 'value'].every((field) => has(field) || has(`${field}_base64`));
+  }
+  const wrapsRecords = Object.values(object).some(
+    (value) => Array.isArray(value) && typeof value[0] === 'object',
+  );
+  return (has(keyField) || has(keyField.split('.')[0])) && !(wrapsRecords && named === 'json');
+}
+
+function firstObject(text: string): { object?: object; length: number } {
+  let [depth, at] = [0, 0];
+  do {
+    if (text[at] === '"') {
+      for (at++; at < text.length && text[at] !== '"';) at += text[at] === '\\' ? 2 : 1;
+    } else if (text[at] === '{') depth++;
+    else if (text[at] === '}') depth--;
+  } while (++at < text.length && depth > 0);
+  try {
+    return { object: JSON.parse(text.slice(0, at)) as object, length: at };
+  } catch {
+    return { length: at };
+  }
+}
