@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { expandHome } from '../flags/home.js';
 import type { Importer, ImportOptions, PutPair } from '../transfer/importer.js';
 import type { Context } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
@@ -24,6 +26,18 @@ export async function openImportInput(
     warn: (message) => context.out.warnOfData(`Warning: ${message}`),
   };
   const progress = (records: number): string => `${records.toLocaleString('en-US')} records`;
+  const path = expandHome(file);
+  if (file !== '-' && isFolder(path)) {
+    const { checkLevelDbFolder, readLevelDbFolder } = await import('../transfer/leveldb-folder.js');
+    checkLevelDbFolder(path, options);
+    return {
+      read: (pacer, put) =>
+        readLevelDbFolder(path, options, put, (records) =>
+          pacer.pause(undefined, progress(records)),
+        ),
+      close() {},
+    };
+  }
   const { readRecords } = await import('../transfer/import.js');
   const source = openInput(context, file);
   return {
@@ -33,4 +47,13 @@ export async function openImportInput(
       ),
     close: () => source.close(),
   };
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    // Opening it as a file will say why.
+    return false;
+  }
 }

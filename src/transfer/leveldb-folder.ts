@@ -1,0 +1,135 @@
+// Reads a LevelDB folder through classic-level. Opening one changes it, so a copy is opened.
+
+import {
+  constants,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import { copyFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ioError, messageOf, MIB } from '../engine/basics.js';
+import { DataError } from '../text/errors.js';
+import { Importer, type ImportOptions, type PutPair } from './importer.js';
+import { isSoundTable } from './leveldb-checksums.js';
+
+const DATA_FILE = /^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/;
+const ENTRIES_PER_READ = 5000;
+
+/** Hands every pair to `put`. It awaits `pause` between steps. */
+export async function readLevelDbFolder(
+  folder: string,
+  options: ImportOptions,
+  put: PutPair,
+  pause: (records: number) => Promise<void>,
+): Promise<Importer> {
+  const importer = new Importer(options, put, { format: 'leveldb' });
+  const { ClassicLevel } = await import('classic-level').catch((error: unknown) => {
+    throw new DataError(
+      `reading a LevelDB folder needs the optional package classic-level, which does not load (${messageOf(error).split('\n')[0]})`,
+    );
+  });
+  const copy = mkdtempSync(join(tmpdir(), 'lsm-import-'));
+  try {
+    await copyAtRest(folder, copy, () => pause(0));
+    const damaged = await removeDamagedTables(copy, () => pause(0));
+    const encodings = { keyEncoding: 'buffer', valueEncoding: 'buffer' };
+    const db = new ClassicLevel<Buffer, Buffer>(copy, { ...encodings, createIfMissing: false });
+    const reading = <T>(step: Promise<T>): Promise<T> =>
+      step.catch((error: Error) => {
+        const cause = messageOf(error.cause ?? error).replaceAll(copy, folder);
+        const table = damaged.find((name) => cause.includes(name.slice(0, -3)));
+        throw new DataError(
+          table ? `its table ${table} is damaged` : `LevelDB cannot read it: ${cause}`,
+        );
+      });
+    try {
+      await reading(db.open());
+      checkRecovery(copy, folder);
+      const iterator = db.iterator({ highWaterMarkBytes: MIB });
+      for (let pairs; (pairs = await reading(iterator.nextv(ENTRIES_PER_READ))).length > 0;) {
+        for (const [key, value] of pairs) {
+          try {
+            importer.put(key, value);
+          } catch (error) {
+            importer.reject(importer.imported + importer.skipped + 1, error, 'record');
+          }
+        }
+        await pause(importer.imported);
+      }
+    } finally {
+      await db.close();
+    }
+  } finally {
+    rmSync(copy, { recursive: true, force: true });
+  }
+  importer.finish();
+  return importer;
+}
+
+/** Throws unless the folder is LevelDB's. */
+export function checkLevelDbFolder(
+  folder: string,
+  { key, keyTemplate, value, format }: ImportOptions,
+): void {
+  if ((key ?? keyTemplate ?? value ?? format) !== undefined) {
+    throw new DataError('it is a folder, and --format, --key and --value are for files');
+  }
+  const names = readdirSync(folder);
+  if (names.includes('MANIFEST')) {
+    throw new DataError(
+      `it is a tree of ours; run "lsm ${folder} export", and import what that writes`,
+    );
+  }
+  if (!names.includes('CURRENT')) throw new DataError("it is a folder, and not one of LevelDB's");
+  if (names.some((name) => name === 'IDENTITY' || name.startsWith('OPTIONS-'))) {
+    throw new DataError(
+      `it is a RocksDB folder; import what "ldb --db=${folder} dump --hex" prints`,
+    );
+  }
+}
+
+async function copyAtRest(folder: string, copy: string, pause: () => Promise<void>): Promise<void> {
+  const names = (): string[] => readdirSync(folder).filter((name) => DATA_FILE.test(name));
+  const sizeOf = (name: string): number | undefined =>
+    statSync(join(folder, name), { throwIfNoEntry: false })?.size;
+  const sizes = (): string =>
+    names()
+      .map((name) => `${name} ${sizeOf(name)}`)
+      .join();
+  const before = sizes();
+  for (const name of names()) {
+    await copyFile(join(folder, name), join(copy, name), constants.COPYFILE_FICLONE).catch(
+      (error: unknown) => {
+        if (sizeOf(name) !== undefined)
+          throw ioError(error, 'copy', `${join(folder, name)} to ${copy}`);
+      },
+    );
+    await pause();
+  }
+  if (sizes() !== before) {
+    throw new DataError('it changed while it was copied; stop the program that has it open');
+  }
+}
+
+/** One that a crash left half written is no part of the data. LevelDB will miss one that is. */
+async function removeDamagedTables(copy: string, pause: () => Promise<void>): Promise<string[]> {
+  const damaged: string[] = [];
+  for (const name of readdirSync(copy).filter((name) => /\.(ldb|sst)$/.test(name))) {
+    if (!isSoundTable(readFileSync(join(copy, name)))) damaged.push(name);
+    await pause();
+  }
+  for (const name of damaged) rmSync(join(copy, name));
+  return damaged;
+}
+
+/** LevelDB skips the damaged parts of its write-ahead log, and says so only in its own log. */
+function checkRecovery(copy: string, folder: string): void {
+  const path = join(copy, 'LOG');
+  const loss = existsSync(path) && /\S+: dropping \d+ bytes.*/.exec(readFileSync(path, 'utf8'));
+  if (loss) throw new DataError(`its log is damaged (${loss[0].replace(copy, folder)})`);
+}
