@@ -62,9 +62,9 @@ export function splitLoosely(line: string): Split {
           at = end + 1;
           if (line[end] !== '\\') break;
           if (line[at] === '\n') at++;
-          else if (at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at]))
+          else if (at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at])) {
             word += line[at++];
-          else word += '\\';
+          } else word += '\\';
         }
         if (at > line.length) split.unclosed = 'quote';
         if (areQuotesData(line, start, from, at)) lost ??= 'quotes';

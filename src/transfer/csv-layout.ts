@@ -102,8 +102,9 @@ export function detectLayout(head: string, { options, keyFields }: Importer): Cs
   const most = Math.max(0, ...rows.map(filled));
   const names = rows.find((row) => filled(row) === most)?.map((name) => name.trim()) ?? [];
   const absent = wanted.find((field) => findField(names, field) < 0);
-  if (absent !== undefined && (keyFields || absent === options.value))
+  if (absent !== undefined && (keyFields || absent === options.value)) {
     throw noSuchField(names, absent);
+  }
   throw noKeyField(names, ', or --no-header to take the first two columns');
 }
 

@@ -130,8 +130,9 @@ export class CsvReader implements RecordReader {
         ? toJsonObject(names ?? [], row)
         : importer.decode(row[valueColumn]),
     );
-    if (row.length <= 2 || valueColumn === undefined || importer.options.value !== undefined)
+    if (row.length <= 2 || valueColumn === undefined || importer.options.value !== undefined) {
       return;
+    }
     for (const [i, cell] of row.entries()) {
       if (cell !== '' && i !== valueColumn && i !== keyColumns[0]) {
         importer.leaveOut(names?.[i] || `column ${i + 1}`);

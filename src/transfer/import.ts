@@ -76,10 +76,12 @@ function detect(
   const isTable = format === 'csv' || format === 'tsv';
   const misplaced = (flag: string): DataError =>
     new DataError(`it is read as ${format}, which has no use for ${flag}; --format names another`);
-  if (!isTable && (delimiter !== undefined || options.noQuotes))
+  if (!isTable && (delimiter !== undefined || options.noQuotes)) {
     throw misplaced('--delimiter or --no-quotes');
-  if (format !== 'ldb' && (options.keyHex || options.valueHex))
+  }
+  if (format !== 'ldb' && (options.keyHex || options.valueHex)) {
     throw misplaced('--key-hex or --value-hex');
+  }
   if (format === 'ldb' && keyTemplate) throw misplaced('--key-template');
   if (isTable || format === 'ldb') {
     if (records !== undefined) throw misplaced('--records');
@@ -94,8 +96,9 @@ async function newReader(
   layout: JsonLayout | undefined,
   importer: Importer,
 ): Promise<RecordReader> {
-  if (layout)
+  if (layout) {
     return layout === 'lines' ? new JsonLinesReader(importer) : new JsonReader(importer, layout);
+  }
   if (format === 'ldb') return new LdbReader(importer);
   return new (await import('./csv-reader.js')).CsvReader(importer);
 }

@@ -32,8 +32,9 @@ export class JsonReader implements RecordReader {
     for (let isFirst = true; isFirst || (yield* tokens.peek()) !== ''; isFirst = false) {
       if ((yield* tokens.peek()) === '{' && this.layout === 'sequence') yield* this.record();
       else if ((yield* tokens.expect('[', '{')) === '[') {
-        if (records !== undefined)
+        if (records !== undefined) {
           throw tokens.fault('--records needs an object, and this is an array');
+        }
         yield* this.records();
       } else if (records !== undefined) yield* this.recordsAt(records, '');
       else if (isFirst || pairs) yield* this.members();
@@ -71,11 +72,12 @@ export class JsonReader implements RecordReader {
       else yield* this.take((text) => importJsonPair(importer, name, text), isArray);
     });
     if (wrapper !== undefined) return;
-    if (!isKeyed)
+    if (!isKeyed) {
       return void Object.assign(importer.detected, {
         key: "each field's name",
         value: 'its value',
       });
+    }
     throw tokens.fault(
       `--key needs an array of records, and no field holds one (${listFields(names)}); --records a.b names one that lies deeper`,
     );

@@ -64,8 +64,9 @@ export class LdbReader implements RecordReader {
     if (hex.key) this.key.aim(pair, 0, keyLength);
     else this.key.aim(lines.memory(), start, arrow - start);
     if (hex.value) this.value.aim(pair, keyLength, pair.length - keyLength);
-    else
+    else {
       this.value.aim(lines.memory(), valueStart, end - valueStart + this.keptCrs(lines.endsInCr));
+    }
     if (!hex.key && !hex.value && findArrow(bytes, valueStart - 1, end) >= 0) {
       const message = `line ${lines.number} has "==>" twice, and its key is taken to end at the first; a dump with --hex leaves no doubt`;
       this.importer.warnOnce('arrows', message);

@@ -105,8 +105,9 @@ async function copyAtRest(folder: string, copy: string, pause: () => Promise<voi
   for (const name of names()) {
     await copyFile(join(folder, name), join(copy, name), constants.COPYFILE_FICLONE).catch(
       (error: unknown) => {
-        if (sizeOf(name) !== undefined)
+        if (sizeOf(name) !== undefined) {
           throw ioError(error, 'copy', `${join(folder, name)} to ${copy}`);
+        }
       },
     );
     await pause();
