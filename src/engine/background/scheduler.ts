@@ -1,5 +1,6 @@
 import { closed, hasCode, messageOf } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
+import { delay } from '../base/timers.js';
 import { type JobRunner, type Outcome, WorkerRunner } from '../worker/job-runner.js';
 import { Compactions, nextFlush, type Step } from './steps.js';
 import type { TreeState } from '../state/tree-state.js';
@@ -94,7 +95,7 @@ export class Scheduler {
   async waitAsync(isOver: Condition): Promise<void> {
     this.forgetErrors();
     for (this.advance(); !isOver(); this.advance()) {
-      await new Promise((resolve) => setTimeout(resolve, ASYNC_POLL_MS));
+      await delay(ASYNC_POLL_MS);
       if (this.state.reads.isClosed) throw closed('tree');
     }
   }

@@ -1,6 +1,7 @@
 import { cancelled, LsmError, messageOf } from '../base/errors.js';
 import { GIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
+import { delay } from '../base/timers.js';
 import { OperationReader, type WriteBatch } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { retune } from '../manifest/tuning.js';
@@ -108,7 +109,7 @@ export class Writer {
       return this.scheduler.waitAsync(this.stall.maySeal);
     }
     const pauseMs = this.stall.pauseMs(batch.operationBytes);
-    return pauseMs > 0 ? new Promise((resolve) => setTimeout(resolve, pauseMs)) : undefined;
+    return pauseMs > 0 ? delay(pauseMs) : undefined;
   }
 
   /** Starts to flush the active memtable. */
