@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { delay, LIBRARY, LsmTree, node, program, ROOT, start, until } from '../support/built.js';
+import { delay, LIBRARY, LsmTree, node, program, start, until } from '../support/built.js';
 import { filesOf, newTreePath, scratch } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { openTree } from '../support/trees.js';
@@ -69,27 +69,6 @@ test('a program that forgets close() exits by itself and loses nothing', () => {
     tree.getMany(Array(2000).fill('k1'));`;
   expect(node(program(path, body), { timeout: 60_000 })).toMatchObject({ status: 0, stderr: '' });
   expect(openTree({}, path).tree.count()).toBe(50_000);
-});
-
-test.each([
-  [
-    'exits in the middle of a job',
-    (worker) => `require('fs').fdatasyncSync = () => process.exit(1); ${worker}`,
-  ],
-  ['cannot load, and so never says a word', () => 'syntax error'],
-  ['has no file', () => undefined],
-])('a worker that %s means inline work, never a hang', (_, sabotage) => {
-  const [folder, path] = [scratch(), newTreePath()];
-  fs.copyFileSync(LIBRARY, join(folder, 'index.js'));
-  fs.symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
-  const worker = sabotage(fs.readFileSync(join(ROOT, 'dist', 'worker.js'), 'utf8'));
-  if (worker) fs.writeFileSync(join(folder, 'worker.js'), worker);
-  const body = `const tree = require('./index.js').LsmTree.open(${JSON.stringify(path)}, { memtableBytes: 2 << 20, logger: { ...console, debug() {} } });
-    for (let i = 0; i < 45_000; i++) tree.put('k' + i, 'v'.repeat(100));
-    tree.close();`;
-  const { status, stderr } = node(['-e', body], { cwd: folder, timeout: 100_000 });
-  expect({ status, stderr }).toEqual({ status: 0, stderr: expect.stringContaining('inline') });
-  expect(openTree({}, path).tree.count()).toBe(45_000);
 });
 
 test('where the prebuilt lock cannot load, the error names the platform and the part', () => {

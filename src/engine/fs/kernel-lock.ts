@@ -1,5 +1,6 @@
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { LsmError, messageOf } from '../base/errors.js';
+import { BUNDLER_HINT, dependencyFolder } from './own-package.js';
 
 /** The native part of fs-native-extensions. It throws EAGAIN if the lock is taken. */
 interface Addon {
@@ -32,7 +33,10 @@ export function tryKernelLock(
 function load(): Addon {
   const platform = `${process.platform}-${process.arch}`;
   try {
-    const folder = dirname(require.resolve('fs-native-extensions/package.json'));
+    // There the addon would load, and its first call would end the process.
+    if (process.versions.deno) throw new Error('Deno lacks a call that it needs; use Node');
+    const folder = dependencyFolder('fs-native-extensions');
+    if (!folder) throw new Error(`it is not installed; ${BUNDLER_HINT}`);
     const loaded = { exports: {} as Addon };
     process.dlopen(loaded, join(folder, 'prebuilds', platform, 'fs-native-extensions.node'));
     return loaded.exports;

@@ -2,11 +2,13 @@ import { LsmError, messageOf } from '../base/errors.js';
 import type { JobContext } from '../compaction/job.js';
 import type { Layout } from '../fs/file-names.js';
 import { removeIfPossible } from '../fs/file-system.js';
+import { NodeFileSystem } from '../fs/node-file-system.js';
 import { applyEdit, type Counters, type Edit, type Manifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import { Memtable, newArena } from '../memtable/memtable.js';
 import { ReadContext } from '../read/read-context.js';
 import { View } from '../read/view.js';
+import { replyCount } from '../worker/channel.js';
 import { drawFileId, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
 import { ArenaPool } from './arena-pool.js';
@@ -57,9 +59,10 @@ export class TreeState {
       folder: layout.folder,
       treeId: layout.treeId,
       isDurable: !temporary,
+      isOnRealDisk: fs.inner instanceof NodeFileSystem,
       guard: fs.guard,
       nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
-      replyCount: new Int32Array(new SharedArrayBuffer(4)),
+      replyCount: settings.newRunner ? new Int32Array(new SharedArrayBuffer(4)) : replyCount,
     };
     const nextFileId = opened.files.reduce(
       (next, { id }) => Math.max(next, id + 1),

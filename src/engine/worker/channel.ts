@@ -1,26 +1,35 @@
-import { join } from 'node:path';
 import type * as threads from 'node:worker_threads';
 import { elapsedMs } from '../base/sleep.js';
-import { NodeFileSystem } from '../fs/node-file-system.js';
+import { ownFile } from '../fs/own-package.js';
 import {
   CANCEL,
-  CLOSE_FILES,
   EXITED,
   HEARTBEAT,
+  IN_SYSTEM_CALL,
   PROGRESS,
   type Reply,
   type Request,
   STATUS_SLOTS,
-  type TreeSetup,
   type WorkerSetup,
 } from './protocol.js';
 
-/** The build puts the worker's bundle beside every other. */
-const WORKER_PATH = join(__dirname, 'worker.js');
-/** A worker that is waited for this long without a heartbeat is taken for dead. */
+/** A worker that is waited for this long without a sign of life is taken for dead. */
 const SILENCE_LIMIT_MS = 10_000;
 /** No more is counted between two looks, so that a suspended process accuses nobody. */
 const MAX_GAP_MS = 200;
+
+/** Runs first, so that even a worker whose file cannot load says at once that it has ended. */
+const BOOTSTRAP = `
+  const { status, replyCount, path } = require('node:worker_threads').workerData;
+  process.on('exit', () => {
+    Atomics.store(status, ${EXITED}, 1);
+    Atomics.add(replyCount, 0, 1);
+    Atomics.notify(replyCount, 0);
+  });
+  require(path);`;
+
+/** One counter for all workers, raised and notified with each reply. */
+export const replyCount = new Int32Array(new SharedArrayBuffer(4));
 
 /** One worker thread, used without the event loop. It never keeps the process alive. */
 export class Channel<Answer> {
@@ -32,16 +41,19 @@ export class Channel<Answer> {
   private lastLookMs = 0;
   private silenceMs = 0;
 
-  private constructor(setup: TreeSetup) {
+  private constructor(path: string) {
     // Loaded only now: most processes never start a worker.
     this.threads = process.getBuiltinModule('node:worker_threads');
     const { port1, port2 } = new this.threads.MessageChannel();
-    const workerData: WorkerSetup = { ...setup, port: port2, status: this.status };
+    const workerData: WorkerSetup = { path, port: port2, status: this.status, replyCount };
     this.port = port1;
-    this.worker = new this.threads.Worker(WORKER_PATH, {
+    this.worker = new this.threads.Worker(BOOTSTRAP, {
+      eval: true,
       workerData,
       transferList: [port2],
+      // The program's preloads, by flag or by NODE_OPTIONS, are not meant for our threads.
       execArgv: [],
+      env: {},
       // Otherwise Node opens the process's own streams, and makes their pipes non-blocking.
       stdout: true,
       stderr: true,
@@ -52,9 +64,10 @@ export class Channel<Answer> {
   }
 
   /** A new worker, unless none can be had: as when a bundler has left its file behind. */
-  static start<Answer>(setup: TreeSetup): Channel<Answer> | undefined {
+  static start<Answer>(): Channel<Answer> | undefined {
     try {
-      return new NodeFileSystem().kind(WORKER_PATH) ? new Channel(setup) : undefined;
+      const path = ownFile('dist', 'worker.js');
+      return path ? new Channel(path) : undefined;
     } catch {
       return undefined;
     }
@@ -62,6 +75,10 @@ export class Channel<Answer> {
 
   get isReady(): boolean {
     return Atomics.load(this.status, HEARTBEAT) !== 0;
+  }
+
+  get hasExited(): boolean {
+    return Atomics.load(this.status, EXITED) !== 0;
   }
 
   get progress(): number {
@@ -77,20 +94,17 @@ export class Channel<Answer> {
 
   /** The next reply, if one has come; or "dead" if none ever will. */
   receive(): Reply<Answer> | 'dead' | undefined {
-    const hasExited = Atomics.load(this.status, EXITED) !== 0;
+    const { hasExited } = this;
     const received = this.threads.receiveMessageOnPort(this.port);
     if (received) return received.message as Reply<Answer>;
     const beat = Atomics.load(this.status, HEARTBEAT);
+    // A slow disk is no dead worker, and would be as slow for any other thread.
+    const isAlive = beat !== this.lastBeat || Atomics.load(this.status, IN_SYSTEM_CALL) !== 0;
     const nowMs = elapsedMs();
-    const gapMs = Math.min(nowMs - this.lastLookMs, MAX_GAP_MS);
-    this.silenceMs = beat === this.lastBeat ? this.silenceMs + gapMs : 0;
+    this.silenceMs = isAlive ? 0 : this.silenceMs + Math.min(nowMs - this.lastLookMs, MAX_GAP_MS);
     this.lastBeat = beat;
     this.lastLookMs = nowMs;
     return hasExited || this.silenceMs > SILENCE_LIMIT_MS ? 'dead' : undefined;
-  }
-
-  closeFiles(): void {
-    this.port.postMessage(CLOSE_FILES);
   }
 
   cancel(): void {

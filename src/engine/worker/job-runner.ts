@@ -2,7 +2,8 @@ import { KIB } from '../base/limits.js';
 import type { Logger } from '../base/logger.js';
 import type { Job, JobContext, JobResult } from '../compaction/job.js';
 import { runJob } from '../compaction/run-job.js';
-import { Channel } from './channel.js';
+import { BUNDLER_HINT } from '../fs/own-package.js';
+import { jobPool, type Ticket } from './job-pool.js';
 import { fromFailure, type TreeSetup } from './protocol.js';
 
 /** A smaller job is done sooner than a worker could be told about it. */
@@ -31,12 +32,11 @@ export function runInline(job: Job, context: JobContext): Outcome {
   }
 }
 
-/** Runs large jobs in a worker, which it starts when the first one comes, and the rest inline. */
+/** Runs large jobs in the process's workers, and the rest inline. */
 export class WorkerRunner implements JobRunner {
-  private channel: Channel<JobResult> | undefined;
-  private sent: Job | undefined;
-  private outcome: Outcome | undefined;
-  private mayStartWorker = true;
+  private ticket: Ticket | undefined = undefined;
+  private outcome: Outcome | undefined = undefined;
+  private hasWarned = false;
 
   constructor(
     private readonly context: JobContext,
@@ -45,42 +45,41 @@ export class WorkerRunner implements JobRunner {
   ) {}
 
   start(job: Job, isAwaited: boolean): void {
-    const isLarge = job.inputBytes >= INLINE_BYTES;
-    if (isLarge && !isAwaited && this.mayStartWorker) {
-      this.mayStartWorker = false;
-      this.channel = Channel.start(this.setup);
-      if (!this.channel) this.logger.warn('no worker thread can start; its work is done inline');
-    }
-    if (isLarge && this.channel) this.channel.send({ job: (this.sent = job) });
+    const isWorthAWorker = job.inputBytes >= INLINE_BYTES && (!isAwaited || jobPool.hasWorkers);
+    if (isWorthAWorker && this.setup.isOnRealDisk) this.ticket = jobPool.submit(job, this.setup);
     else this.outcome = runInline(job, this.context);
   }
 
   poll(): Outcome | undefined {
-    const { outcome, sent, channel } = this;
+    const { outcome, ticket } = this;
     this.outcome = undefined;
-    if (!sent || !channel) return outcome;
-    const reply = channel.receive();
-    if (!reply) return undefined;
-    this.sent = undefined;
-    if (reply !== 'dead') {
-      return 'value' in reply ? { result: reply.value } : { error: fromFailure(reply.failure) };
+    if (!ticket) return outcome;
+    jobPool.advance();
+    const { end } = ticket;
+    if (!end) return undefined;
+    this.ticket = undefined;
+    if (typeof end !== 'string') {
+      return 'value' in end ? { result: end.value } : { error: fromFailure(end.failure) };
     }
+    if (end === 'dead') this.logger.warn('a worker thread has died; its job is done inline');
+    else if (!this.hasWarned) {
+      this.logger.warn(`no worker thread can start, so jobs are done inline; ${BUNDLER_HINT}`);
+    }
+    this.hasWarned = true;
     // The job gets new file ids, so a worker that was only slow can do no harm.
-    this.logger.warn('a worker thread has died; its work is done inline from now on');
-    this.close();
-    return runInline(sent, this.context);
+    return runInline(ticket.request.job, this.context);
   }
 
   progress(): number {
-    return (this.sent && this.channel?.progress) ?? 0;
+    return this.ticket?.channel?.progress ?? 0;
   }
 
   cancel(): void {
-    this.channel?.cancel();
+    if (this.ticket) jobPool.cancel(this.ticket);
   }
 
   close(): void {
-    this.channel?.close();
-    this.channel = undefined;
+    this.cancel();
+    this.ticket = undefined;
   }
 }

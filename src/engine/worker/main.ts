@@ -11,31 +11,34 @@ import {
   CANCEL,
   CLOSE_FILES,
   drawFileId,
-  EXITED,
   HEARTBEAT,
   PROGRESS,
   type ReadAnswer,
   type Reply,
   type Request,
   toFailure,
+  type TreeSetup,
   type WorkerSetup,
 } from './protocol.js';
 import { ReadServer } from './read-server.js';
+import { watchedFileSystem } from './watched-file-system.js';
 
-const setup = workerData as WorkerSetup;
-const { port, status, replyCount } = setup;
+const { port, status, replyCount } = workerData as WorkerSetup;
+const reads = new ReadServer();
 
-const context: JobContext = {
-  fs: new GuardedFileSystem(new NodeFileSystem(setup.isDurable), setup.guard),
-  layout: new Layout(setup.folder, setup.treeId),
-  newFileId: () => drawFileId(setup),
-  checkIn(entries) {
-    Atomics.add(status, HEARTBEAT, 1);
-    if (entries) Atomics.store(status, PROGRESS, Math.min(entries, 2 ** 31 - 1));
-    if (Atomics.load(status, CANCEL) !== 0) throw cancelled();
-  },
-};
-const reads = new ReadServer(context.fs, context.layout);
+function contextFor(setup: TreeSetup): JobContext {
+  const disk = watchedFileSystem(new NodeFileSystem(setup.isDurable), status);
+  return {
+    fs: new GuardedFileSystem(disk, setup.guard),
+    layout: new Layout(setup.folder, setup.treeId),
+    newFileId: () => drawFileId(setup),
+    checkIn(entries) {
+      Atomics.add(status, HEARTBEAT, 1);
+      if (entries) Atomics.store(status, PROGRESS, Math.min(entries, 2 ** 31 - 1));
+      if (Atomics.load(status, CANCEL) !== 0) throw cancelled();
+    },
+  };
+}
 
 function announceReply(): void {
   Atomics.add(status, HEARTBEAT, 1);
@@ -43,24 +46,20 @@ function announceReply(): void {
   Atomics.notify(replyCount, 0);
 }
 
-function serve(request: Request): Reply<unknown> {
+function serve(request: Exclude<Request, typeof CLOSE_FILES>): Reply<unknown> {
   try {
-    if ('job' in request) return { value: runJob(request.job, context) };
+    if ('job' in request) return { value: runJob(request.job, contextFor(request.setup)) };
     return { value: reads.answer(request.task, request.view) };
   } catch (error) {
     return { failure: toFailure(error) };
   }
 }
 
-port.on('message', (request: Request | typeof CLOSE_FILES) => {
+port.on('message', (request: Request) => {
   if (request === CLOSE_FILES) return reads.closeFiles();
   const reply = serve(request);
   const packed = 'value' in reply && (reply.value as Partial<ReadAnswer>).packed;
   port.postMessage(reply, packed ? [packed.buffer as ArrayBuffer] : []);
-  announceReply();
-});
-process.on('exit', () => {
-  Atomics.store(status, EXITED, 1);
   announceReply();
 });
 announceReply();

@@ -12,13 +12,16 @@ export const HEARTBEAT = 0;
 export const PROGRESS = 1;
 export const CANCEL = 2;
 export const EXITED = 3;
-export const STATUS_SLOTS = 4;
+export const IN_SYSTEM_CALL = 4;
+export const STATUS_SLOTS = 5;
 
 /** What all the threads of a tree share. */
 export interface TreeSetup {
   folder: string;
   treeId: string;
   isDurable: boolean;
+  /** Workers can reach no other. */
+  isOnRealDisk: boolean;
   guard: FolderGuard;
   /** One counter, from which every thread draws the ids of new files. */
   nextFileId: BigInt64Array;
@@ -26,13 +29,17 @@ export interface TreeSetup {
   replyCount: Int32Array;
 }
 
-export interface WorkerSetup extends TreeSetup {
+export interface WorkerSetup {
+  /** The worker's own code. */
+  path: string;
+  replyCount: Int32Array;
   port: MessagePort;
   status: Int32Array;
 }
 
 /** Precedes the read tasks of one call. The manifest is sent only when it has changed. */
 export interface ViewImage {
+  setup: TreeSetup;
   manifest?: Manifest;
   memtables: MemtableImage[];
   endSeqno: number;
@@ -47,7 +54,8 @@ export interface ReadAnswer {
 
 /** Tells a reading worker to let go of its descriptors. It has no reply. */
 export const CLOSE_FILES = 'close files';
-export type Request = { job: Job } | { task: ReadTask; view?: ViewImage };
+export type Request =
+  { job: Job; setup: TreeSetup } | { task: ReadTask; view?: ViewImage } | typeof CLOSE_FILES;
 export type Reply<T> = { value: T } | { failure: Failure };
 
 interface Failure {

@@ -1,13 +1,15 @@
+import { IdleTimer } from '../base/timers.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { type ReadTask, runReadTask } from '../read/read-task.js';
 import type { Snapshot } from '../read/snapshot.js';
 import type { ReadCounters } from '../table/table-store.js';
-import { Channel } from './channel.js';
-import type { ReadAnswer, TreeSetup, ViewImage } from './protocol.js';
+import { Channel, replyCount } from './channel.js';
+import { CLOSE_FILES, type ReadAnswer, type TreeSetup, type ViewImage } from './protocol.js';
 
 /** Tasks sent ahead to each worker, so that it has the next one at hand. */
 const TASKS_PER_WORKER = 3;
 const WAIT_MS = 50;
+const IDLE_MS = 5000;
 
 interface Slot<Task> {
   task: Task;
@@ -23,9 +25,10 @@ interface Member {
   snapshot?: Snapshot;
 }
 
-/** Workers that share large reads with the main thread. They start with the first such read. */
+/** Workers that share large reads with the main thread. They start on demand, and end when idle. */
 export class ReadPool {
   private members: Member[] | undefined;
+  private readonly idleTimer = new IdleTimer(IDLE_MS, () => this.close());
 
   constructor(
     private readonly setup: TreeSetup,
@@ -66,16 +69,17 @@ export class ReadPool {
           if (window.length > 1) own.packed = runReadTask(snapshot, own.task);
           own.isDone = true;
         } else if (window.length === 0) return;
-        else Atomics.wait(this.setup.replyCount, 0, repliesSeen, WAIT_MS);
+        else Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
       }
     } finally {
+      this.idleTimer.touch();
       // No worker may still be reading a memtable when the caller writes to it again.
       for (
         let repliesSeen = this.collect(snapshot);
         this.isBusy;
         repliesSeen = this.collect(snapshot)
       ) {
-        Atomics.wait(this.setup.replyCount, 0, repliesSeen, WAIT_MS);
+        Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
       }
     }
   }
@@ -83,14 +87,15 @@ export class ReadPool {
   /** A deleted file keeps its space for as long as any worker has it open. */
   closeFiles(): void {
     for (const member of this.members ?? []) {
-      if (member.snapshot) member.channel.closeFiles();
+      if (member.snapshot) member.channel.send(CLOSE_FILES);
       member.snapshot = undefined;
     }
   }
 
   close(): void {
     for (const { channel } of this.members ?? []) channel.close();
-    this.members = [];
+    this.members = undefined;
+    this.idleTimer.stop();
   }
 
   private get isBusy(): boolean {
@@ -99,7 +104,7 @@ export class ReadPool {
 
   private startWorkers(): Member[] {
     return Array.from({ length: this.threads - 1 }).flatMap(() => {
-      const channel = Channel.start<ReadAnswer>(this.setup);
+      const channel = Channel.start<ReadAnswer>();
       return channel ? { channel, queue: [] } : [];
     });
   }
@@ -123,6 +128,7 @@ export class ReadPool {
     const isKnown = member.manifest === manifest;
     Object.assign(member, { snapshot, manifest });
     return {
+      setup: this.setup,
       manifest: isKnown ? undefined : manifest,
       memtables: memtables.map((memtable) => memtable.image()),
       endSeqno: snapshot.endSeqno(),
@@ -133,7 +139,7 @@ export class ReadPool {
 
   /** Takes in the answers that have come. Returns the count of replies from before it looked. */
   private collect(snapshot: Snapshot): number {
-    const repliesSeen = Atomics.load(this.setup.replyCount, 0);
+    const repliesSeen = Atomics.load(replyCount, 0);
     const { counters } = snapshot.view().context.tables;
     for (const member of this.members ?? []) {
       while (member.queue.length > 0) {

@@ -1,5 +1,6 @@
-import type { Layout } from '../fs/file-names.js';
-import type { FileSystem } from '../fs/file-system.js';
+import { Layout } from '../fs/file-names.js';
+import { GuardedFileSystem } from '../fs/guarded-file-system.js';
+import { NodeFileSystem } from '../fs/node-file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { Memtable } from '../memtable/memtable.js';
 import { ReadContext } from '../read/read-context.js';
@@ -15,11 +16,6 @@ export class ReadServer {
   private manifest: Manifest | undefined;
   private snapshot: Snapshot | undefined;
 
-  constructor(
-    private readonly fs: FileSystem,
-    private readonly layout: Layout,
-  ) {}
-
   answer(task: ReadTask, image: ViewImage | undefined): ReadAnswer {
     if (image) this.adopt(image);
     if (!this.snapshot || !this.context) throw new Error('a read task came before any view');
@@ -34,9 +30,10 @@ export class ReadServer {
   }
 
   private adopt(image: ViewImage): void {
+    const { folder, treeId, guard } = image.setup;
     const context = (this.context ??= new ReadContext(
-      this.fs,
-      this.layout,
+      new GuardedFileSystem(new NodeFileSystem(), guard),
+      new Layout(folder, treeId),
       image.cacheBytes,
       Date.now,
     ));
