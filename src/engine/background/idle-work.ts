@@ -1,3 +1,5 @@
+import { MIB } from '../base/limits.js';
+import { clearInterval, clearTimeout, IdleTimer, setInterval, setTimeout } from '../base/timers.js';
 import { bytesBehindTombstones, WORTHWHILE_BYTES } from '../compaction/reclaim.js';
 import type { Scheduler } from './scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
@@ -8,6 +10,9 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const TICKS_TO_REST = 10;
 /** Stepping over this many dead entries has cost about as much as clearing them away will. */
 const SKIPPED_ENTRIES_LIMIT = 250_000;
+/** After this long at rest, a large memtable is flushed to give its memory back. */
+const MEMORY_IDLE_MS = 1500;
+const LARGE_MEMTABLE_BYTES = MIB;
 
 /**
  * Looks after a tree that nobody is calling: takes in finished work, and gives space back once
@@ -16,6 +21,7 @@ const SKIPPED_ENTRIES_LIMIT = 250_000;
 export class IdleWork {
   private timer: NodeJS.Timeout | undefined = undefined;
   private expiryTimer: NodeJS.Timeout | undefined = undefined;
+  private readonly memoryTimer = new IdleTimer(MEMORY_IDLE_MS, () => this.releaseMemory());
   private isStopped = false;
   private seenSeqno = -1;
   private quietTicks = 0;
@@ -47,6 +53,7 @@ export class IdleWork {
     this.isStopped = true;
     clearTimeout(this.expiryTimer);
     clearInterval(this.timer);
+    this.memoryTimer.stop();
   }
 
   private tick(): void {
@@ -54,6 +61,7 @@ export class IdleWork {
     this.quietTicks = state.nextSeqno === this.seenSeqno ? this.quietTicks + 1 : 0;
     this.seenSeqno = state.nextSeqno;
     const isAtRest = this.quietTicks >= TICKS_TO_REST;
+    if (this.quietTicks === TICKS_TO_REST) this.memoryTimer.touch();
     if (isAtRest) {
       scheduler.compactions.isAtRest = true;
       if (state.settings.flushEarly && this.flushWouldFreeSpace()) this.trySeal();
@@ -82,6 +90,15 @@ export class IdleWork {
     clearTimeout(this.expiryTimer);
     if (waitMs === Infinity) return;
     this.expiryTimer = setTimeout(() => this.wake(), Math.min(waitMs, MAX_TIMER_MS)).unref();
+  }
+
+  private releaseMemory(): void {
+    const { active, nextSeqno, settings } = this.state;
+    const isAtRest = nextSeqno === this.seenSeqno && this.quietTicks >= TICKS_TO_REST;
+    if (!isAtRest || !settings.flushEarly) return;
+    if ((active?.list.usedBytes ?? 0) < LARGE_MEMTABLE_BYTES) return;
+    this.trySeal();
+    this.wake();
   }
 
   private flushWouldFreeSpace(): boolean {

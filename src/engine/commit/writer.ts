@@ -170,7 +170,7 @@ export class Writer {
       return true;
     }
     if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
-    return !active.hasRoom(roomNeeded(batch.operationBytes, batch.count));
+    return !this.state.makeRoom(roomNeeded(batch.operationBytes, batch.count));
   }
 
   private seal(): void {

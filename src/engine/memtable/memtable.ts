@@ -70,6 +70,17 @@ export class Memtable {
     return { arena: this.list.arena, firstSeqno, endSeqno, newestPointSeqno, spans };
   }
 
+  /** The same writes in a larger arena. This one stays as it is, for those who are reading it. */
+  copyInto(arena: SharedArrayBuffer): Memtable {
+    const { list, firstSeqno } = this;
+    const copy = Object.assign(new Memtable(arena, firstSeqno), this, {
+      list: new Skiplist(arena),
+      rangeDeletes: [...this.rangeDeletes],
+    });
+    list.copyTo(copy.list);
+    return copy;
+  }
+
   hasRoom(neededBytes: number): boolean {
     return neededBytes + this.rangeDeletes.length * RANGE_TOMBSTONE_BYTES <= this.list.freeBytes;
   }

@@ -8,8 +8,8 @@
 // A node is known by the index of its key length. Each key has one node, and puts and gets find
 // it by the index alone. Only a scan needs the list, so new nodes are linked when one starts.
 
-import type { Entry } from '../base/entry.js';
-import { stir } from '../base/hash.js';
+import { Entry } from '../base/entry.js';
+import { hashKey, stir } from '../base/hash.js';
 import { compareBytes, copyBytes, type Memory, Slice } from '../base/slice.js';
 import { sortNodes } from './sort-nodes.js';
 
@@ -69,6 +69,11 @@ export class Skiplist implements Memory {
     return (this.versionsStart - this.nodesEnd) * 4;
   }
 
+  /** What the entries take. */
+  get usedBytes(): number {
+    return (this.words.length - this.head - KEY) * 4 - this.freeBytes;
+  }
+
   /** Readies the arena for another skiplist. */
   clear(): void {
     this.words.fill(0, 0, this.head + KEY);
@@ -84,6 +89,22 @@ export class Skiplist implements Memory {
     words[version + ORDINAL_AND_TAG] = (ordinal << 3) | tag;
     copyBytes(payload, payload.start, this, (version + PAYLOAD) << 2, payload.length);
     words[node + NEWEST] = version;
+  }
+
+  /** Adds every version of every key to another list, which must have the room. */
+  copyTo(other: Skiplist): void {
+    const { words } = this;
+    const entry = new Entry();
+    for (const node of this.sorted()) {
+      const versions: number[] = [];
+      for (let at = words[node + NEWEST]; at !== 0; at = words[at]) versions.push(at);
+      const hash = hashKey(this.aimAtKey(node, entry.key));
+      for (const version of versions.reverse()) {
+        entry.payload.aim(this, (version + PAYLOAD) << 2, words[version + PAYLOAD_LENGTH]);
+        entry.tag = words[version + ORDINAL_AND_TAG] & 7;
+        other.insert(entry, hash, words[version + ORDINAL_AND_TAG] >>> 3);
+      }
+    }
   }
 
   find(key: Slice, hash: number): number {

@@ -5,18 +5,21 @@ import { removeIfPossible } from '../fs/file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import { applyEdit, type Counters, type Edit, type Manifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
-import { Memtable, newArena } from '../memtable/memtable.js';
+import { capacityFor } from '../memtable/arena-sizes.js';
+import { Memtable } from '../memtable/memtable.js';
+import { Skiplist } from '../memtable/skiplist.js';
 import { ReadContext } from '../read/read-context.js';
 import { View } from '../read/view.js';
 import { replyCount } from '../worker/channel.js';
 import { drawFileId, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
-import { ArenaPool } from './arena-pool.js';
+import { arenaPool } from './arena-pool.js';
 import type { OpenFolder } from '../open/open-folder.js';
 import type { Sealed } from '../open/recovery.js';
 import type { Settings } from '../open/settings.js';
 import { ManifestWatch } from './manifest-watch.js';
 import { ObsoleteFiles } from './obsolete-files.js';
+import { PinnedViews } from './pinned-views.js';
 import { liveFiles } from '../open/folder-contents.js';
 
 /** What a tree consists of right now, and the only place where that changes. */
@@ -36,9 +39,7 @@ export class TreeState {
   /** Set when the disk's state is in doubt. Writes are then refused until the tree is reopened. */
   failure: LsmError | undefined = undefined;
   private current: View | undefined = undefined;
-  /** Earlier views that snapshots or scans still read. */
-  private readonly pinnedViews = new Set<View>();
-  private readonly arenas = new ArenaPool();
+  private readonly pinnedViews = new PinnedViews(() => this.sweep());
   private readonly manifestWatch: ManifestWatch;
   private readonly countersAtOpen: Counters;
 
@@ -87,9 +88,9 @@ export class TreeState {
   }
 
   view(): View {
-    return (this.current ??= new View(this.reads, this.memtables(), this.manifest, (view) => {
-      if (this.pinnedViews.delete(view)) this.sweep();
-    }));
+    return (this.current ??= new View(this.reads, this.memtables(), this.manifest, (view) =>
+      this.pinnedViews.release(view),
+    ));
   }
 
   /** The manifest's counters, with this process's reads brought up to date. */
@@ -117,11 +118,27 @@ export class TreeState {
   /** Starts the active memtable. One commit that needs more than the usual room gets it. */
   startMemtable(neededBytes: number): Memtable {
     const { memtableBytes } = this.manifest.tuning;
-    const arena =
-      neededBytes > memtableBytes ? newArena(neededBytes) : this.arenas.take(memtableBytes);
+    // With a flush still under way, this one is likely to fill too.
+    const expectedBytes = Math.max(neededBytes, this.sealed.length > 0 ? memtableBytes : 0);
+    const arena = arenaPool.take(capacityFor(expectedBytes, memtableBytes));
     this.active = new Memtable(arena, this.nextSeqno);
     this.changed();
     return this.active;
+  }
+
+  /** Whether the active memtable has the room, if need be after it has grown towards its size. */
+  makeRoom(neededBytes: number): boolean {
+    const { memtableBytes } = this.manifest.tuning;
+    for (let { active } = this; active; { active } = this) {
+      if (active.hasRoom(neededBytes)) return true;
+      const { byteLength } = active.list.arena;
+      if (byteLength >= Skiplist.arenaBytesFor(memtableBytes)) break;
+      const capacityBytes = Math.min(capacityFor(byteLength, memtableBytes), memtableBytes);
+      this.active = active.copyInto(arenaPool.take(capacityBytes));
+      this.changed();
+      this.pinnedViews.retire(active);
+    }
+    return false;
   }
 
   seal(logId: number, logBytes: number): void {
@@ -133,7 +150,7 @@ export class TreeState {
   /** Drops the oldest sealed memtable, whose table the manifest now has. */
   flushed(): void {
     const [{ memtable, logId }] = this.sealed.splice(0, 1);
-    this.arenas.retire(memtable);
+    this.pinnedViews.retire(memtable);
     if (logId !== 0) {
       this.obsoleteFiles.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
     }
@@ -163,10 +180,8 @@ export class TreeState {
   /** Frees the files and memory that nothing needs any more. */
   sweep(): void {
     if (this.reads.isClosed) this.pinnedViews.clear();
-    const views = [...this.pinnedViews];
-    const generations = views.map(({ manifest }) => manifest.generation);
-    this.obsoleteFiles.sweep(generations, () => this.isManifestOurs());
-    this.arenas.recycle((memtable) => views.some(({ memtables }) => memtables.includes(memtable)));
+    this.obsoleteFiles.sweep(this.pinnedViews.generations(), () => this.isManifestOurs());
+    this.pinnedViews.recycle();
   }
 
   /** Throws if the folder no longer holds the tree as this writer left it. */

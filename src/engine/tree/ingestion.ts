@@ -3,9 +3,9 @@ import { MIB } from '../base/limits.js';
 import type { Slice } from '../base/slice.js';
 import { OperationReader, WriteBatch } from '../base/write-batch.js';
 import { flushJob, type JobResult, resultBytes } from '../compaction/job.js';
-import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
+import { Memtable, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
-import { ArenaPool } from '../state/arena-pool.js';
+import { arenaPool } from '../state/arena-pool.js';
 import type { Engine } from './engine.js';
 import { newRunner } from '../background/scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
@@ -26,7 +26,6 @@ export class Ingestion {
   private readonly runner: JobRunner;
   private readonly batch = new WriteBatch();
   private readonly operations = new OperationReader();
-  private readonly arenas = new ArenaPool();
   private readonly staged: JobResult = { tables: [], blobs: [] };
   private filling: Memtable | undefined = undefined;
   private flushing: Memtable | undefined = undefined;
@@ -54,7 +53,7 @@ export class Ingestion {
     const neededBytes = roomNeeded(batch.operationBytes, 1);
     if (this.filling && !this.filling.hasRoom(neededBytes)) this.startFlush(false);
     this.filling ??= new Memtable(
-      neededBytes > CHUNK_BYTES ? newArena(neededBytes) : this.arenas.take(CHUNK_BYTES),
+      arenaPool.take(Math.max(neededBytes, CHUNK_BYTES)),
       this.nextSeqno,
     );
     this.filling.apply(batch.read(this.operations, this.nextSeqno++));
@@ -102,8 +101,7 @@ export class Ingestion {
         Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
         continue;
       }
-      this.arenas.retire(this.flushing);
-      this.arenas.recycle(() => false);
+      arenaPool.recycle(this.flushing);
       this.flushing = undefined;
       if ('error' in outcome) throw outcome.error;
       this.staged.tables.unshift(...outcome.result.tables);
