@@ -1,6 +1,6 @@
 import type { Memtable } from '../memtable/memtable.js';
 import type { View } from '../read/view.js';
-import { arenaPool } from './arena-pool.js';
+import { arenaPool } from '../memtable/arena-pool.js';
 
 /** What an earlier view needs to stay. */
 interface Needs {

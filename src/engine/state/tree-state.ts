@@ -13,7 +13,7 @@ import { View } from '../read/view.js';
 import { replyCount } from '../worker/channel.js';
 import { drawFileId, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
-import { arenaPool } from './arena-pool.js';
+import { arenaPool } from '../memtable/arena-pool.js';
 import type { OpenFolder } from '../open/open-folder.js';
 import type { Sealed } from '../open/recovery.js';
 import type { Settings } from '../open/settings.js';

@@ -5,7 +5,7 @@ import { OperationReader, WriteBatch } from '../base/write-batch.js';
 import { flushJob, type JobResult, resultBytes } from '../compaction/job.js';
 import { Memtable, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
-import { arenaPool } from '../state/arena-pool.js';
+import { arenaPool } from '../memtable/arena-pool.js';
 import type { Engine } from './engine.js';
 import { newRunner } from '../background/scheduler.js';
 import type { TreeState } from '../state/tree-state.js';

@@ -1,7 +1,7 @@
 import { MIB } from '../base/limits.js';
 import { IdleTimer } from '../base/timers.js';
-import { type Memtable, newArena } from '../memtable/memtable.js';
-import { Skiplist } from '../memtable/skiplist.js';
+import { type Memtable, newArena } from './memtable.js';
+import { Skiplist } from './skiplist.js';
 
 const MAX_SPARE_ARENAS = 6;
 const IDLE_MS = 3500;
