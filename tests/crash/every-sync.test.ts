@@ -25,7 +25,10 @@ test('finds the syncs in the source', () => {
 });
 
 test.each(SITES)('a run fails without the sync at %s', (site) => {
-  const skipsSync = () => new Error().stack.split('\n')[3].includes(`${site}:`);
+  const skipsSync = () => {
+    const callers = new Error().stack.split('\n').slice(3);
+    return callers.find((line) => !line.includes('guarded-file-system')).includes(`${site}:`);
+  };
   expect(() => {
     for (let seed = 1; seed <= MAX_SEEDS; seed++) crashRun(seed, skipsSync);
   }).toThrow(/seed \d+ fails/);
