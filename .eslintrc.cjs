@@ -14,6 +14,7 @@ const LAYERS = [
 const ENGINE_LAYERS = [
   ['care'],
   ['tree'],
+  ['sharing'],
   ['commit'],
   ['background'],
   ['state'],

@@ -11,13 +11,14 @@ export {
   type Tuning,
   unmetRequirement,
 } from './manifest/tuning.js';
-export type { EngineOptions } from './open/settings.js';
+export { CAN_SHARE, type EngineOptions } from './open/settings.js';
 export { pack } from './read/read-task.js';
 export { lookupKey, type Reader } from './read/reader.js';
 export type { Scanner } from './read/scanner.js';
 export type { Snapshot } from './read/snapshot.js';
-export { getEach, getPacked, scanEach, stretchesOf } from './tree/bulk-reads.js';
-export { type CloseMode, Engine } from './tree/engine.js';
+export { atOneMoment, getEach, getPacked, scanEach, stretchesOf } from './tree/bulk-reads.js';
+export type { CloseMode } from './tree/closing.js';
+export { Engine } from './tree/engine.js';
 export { Ingestion } from './tree/ingestion.js';
 export { treeStats, type TreeStats } from './tree/stats.js';
 export { Transaction } from './tree/transaction.js';

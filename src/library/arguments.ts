@@ -47,6 +47,7 @@ export const OPEN: Rules = {
   ...READ,
   ...LEVEL_DIRS,
   readOnly: FLAG,
+  shared: FLAG,
   createIfMissing: FLAG,
   errorIfExists: FLAG,
   clock: ['a function', (value) => typeof value === 'function'],

@@ -1,6 +1,6 @@
 import { type Data, invalidArgument } from '../engine/basics.js';
 import {
-  type Engine,
+  Engine,
   Transaction as EngineTransaction,
   type TreeStats,
   treeStats,
@@ -15,7 +15,7 @@ import {
 } from '../engine/inspect.js';
 import { checkData, checkOptions, checkPath, DELETE, LEVEL_DIRS, PUT, WRITE } from './arguments.js';
 import { Batch } from './batch.js';
-import { openEngine } from './open.js';
+import { engineOptions } from './open.js';
 import type { DeleteOptions, Encoding, OpenOptions, PutOptions, WriteOptions } from './options.js';
 import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
@@ -38,7 +38,8 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example const tree = LsmTree.open('./db', { cacheBytes: 256 << 20 });
    */
   static open<E extends Encoding = 'utf8'>(path: string, options?: OpenOptions<E>): LsmTree<E> {
-    return new LsmTree(openEngine(path, options), options?.encoding ?? 'utf8');
+    const engine = Engine.open(checkPath(path, 'path'), engineOptions(options));
+    return new LsmTree(engine, options?.encoding ?? 'utf8');
   }
 
   /**
@@ -128,6 +129,16 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    */
   snapshot(): Snapshot<E> {
     return new Snapshot(this.#engine.snapshot(), this.#encoding);
+  }
+
+  /**
+   * Brings a read-only tree up to date, at the cost of what is new. Snapshots and iterators stay
+   * as they were. Any other tree is always up to date.
+   *
+   * @example tree.refresh();
+   */
+  refresh(): void {
+    this.#engine.refresh();
   }
 
   /**

@@ -1,12 +1,13 @@
-import { Engine } from '../engine/index.js';
-import { checkOptions, checkPath, OPEN } from './arguments.js';
+import type { EngineOptions } from '../engine/index.js';
+import { checkOptions, OPEN } from './arguments.js';
 import type { OpenOptions } from './options.js';
 
-/** Checks the library's options, and opens the engine with them. */
-export function openEngine(path: string, options: OpenOptions = {}): Engine {
+/** Checks the library's options, and puts them in the engine's terms. */
+export function engineOptions(options: OpenOptions = {}): EngineOptions {
   checkOptions(options, OPEN);
-  return Engine.open(checkPath(path, 'path'), {
+  return {
     readOnly: options.readOnly,
+    shared: options.shared,
     createIfMissing: options.createIfMissing,
     errorIfExists: options.errorIfExists,
     lockTimeoutMs: options.lockTimeoutMs,
@@ -24,5 +25,5 @@ export function openEngine(path: string, options: OpenOptions = {}): Engine {
       levelDirs: options.levelDirs,
       blobThresholdBytes: options.blobThresholdBytes,
     },
-  });
+  };
 }

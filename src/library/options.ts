@@ -10,10 +10,12 @@ export interface OpenOptions<E extends Encoding = Encoding> {
   encoding?: E;
   /** Read the tree as it is now, beside any writer, and change nothing. */
   readOnly?: boolean;
+  /** Take turns to write with other processes. Each read sees all that they have written. */
+  shared?: boolean;
   /** Default true. A read-only open never creates. */
   createIfMissing?: boolean;
   errorIfExists?: boolean;
-  /** How long to wait for another writer to close the tree. Default 0. */
+  /** How long to wait for another writer to close the tree or hand over. Default 0; if shared, 10,000. */
   lockTimeoutMs?: number;
   /** The block cache. Default 64 MiB. */
   cacheBytes?: number;

@@ -128,6 +128,14 @@ test("a plain copy does not write in the original's level folders, and a moved t
   expect(entriesAt(`${path}.moved`).join(' ')).toBe('a,1 b,2');
 });
 
+test('a level folder that is given by a second name keeps its tables', () => {
+  const [folder, link] = [scratch(), newTreePath()];
+  fs.symlinkSync(folder, link);
+  const path = treeWith({ a: '1' }, { levelDirs: [{ firstLevel: 0, folder }] });
+  for (let i = 0; i < 2; i++) treeWith({}, { levelDirs: [{ firstLevel: 0, folder: link }] }, path);
+  expect(entriesAt(path)).toEqual([['a', '1']]);
+});
+
 test('every tree has the CURRENT file that makes LevelDB refuse it', () => {
   const { tree, path } = openTree();
   tree.checkpoint(`${path}.checkpoint`);

@@ -44,6 +44,7 @@ test('the members of its objects', () => {
     'close',
     'compact',
     'flush',
+    'refresh',
     'snapshot',
     'stats',
     'transaction',

@@ -38,6 +38,7 @@ export class SimulatedDisk {
   before = () => undefined;
   /** Return true to make a sync do nothing, as if it were not in the code. */
   skipsSync = () => false;
+  onRead = () => {};
   openFiles = 0;
 
   constructor(root = newFolder()) {
@@ -195,6 +196,7 @@ class SimulatedFile {
     if (this.disk.call('read', this.path) === 'short') length = Math.ceil(length / 2);
     const bytes = this.node.data.subarray(position, position + length);
     buffer.set(bytes, offset);
+    this.disk.onRead(bytes.length);
     return bytes.length;
   }
 
@@ -240,6 +242,11 @@ class SimulatedFile {
     );
     if (!isTaken) this.node.locks.push({ owner: this, start, end, kind });
     return !isTaken;
+  }
+
+  /** The engine unlocks only whole ranges that it has locked. */
+  unlock(start) {
+    this.node.locks = this.node.locks.filter((lock) => lock.owner !== this || lock.start !== start);
   }
 
   close() {

@@ -1,7 +1,7 @@
 import { closed, hasCode, messageOf } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
 import { delay } from '../base/timers.js';
-import { type JobRunner, type Outcome, WorkerRunner } from '../worker/job-runner.js';
+import type { JobRunner, Outcome } from '../worker/job-runner.js';
 import { Compactions, nextFlush, type Step } from './steps.js';
 import type { TreeState } from '../state/tree-state.js';
 
@@ -25,11 +25,8 @@ class Lane {
   ) {}
 }
 
-export function newRunner({ settings, jobContext, setup }: TreeState): JobRunner {
-  return (
-    settings.newRunner?.(jobContext, setup.replyCount) ??
-    new WorkerRunner(jobContext, setup, settings.logger)
-  );
+export function newRunner(state: TreeState): JobRunner {
+  return state.gate?.newRunner() ?? state.runnerFor(state.jobContext, state.setup);
 }
 
 /**
@@ -65,6 +62,13 @@ export class Scheduler {
 
   /** Takes in what has finished and starts what is due. It never throws. */
   advance(): void {
+    const { gate } = this.state;
+    if (gate?.enterIfHeld() === false) return;
+    this.advanceInTurn();
+    gate?.leave();
+  }
+
+  private advanceInTurn(): void {
     const { flushLane, compactionLane, state } = this;
     const { deterministic } = state.settings;
     this.repliesSeen = Atomics.load(state.setup.replyCount, 0);

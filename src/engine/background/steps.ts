@@ -94,7 +94,7 @@ export class Compactions {
 
   private pick(): Plan | undefined {
     const { state, isAtRest } = this;
-    if (this.isPaused) return undefined;
+    if (this.isPaused || state.isCompactedElsewhere()) return undefined;
     // The tombstones that slowed the scans may still be on their way out of memory.
     const scansAreSlow = this.scansAreSlow && state.sealed.length === 0;
     if (scansAreSlow) this.scansAreSlow = false;

@@ -74,7 +74,7 @@ class Verifier {
       else this.checkBlobFile(walk, manifest?.blobs.find((blob) => blob.id === id)?.fileBytes);
     }
     if (manifest) {
-      const settings = { fs: this.inventory.fs, logger: silentLogger, readOnly: true };
+      const settings = { fs: this.inventory.fs, logger: silentLogger };
       this.passes(orDamage(() => replayLogs(files, manifest, settings)));
     }
     return {

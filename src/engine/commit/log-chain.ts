@@ -63,6 +63,7 @@ export class LogChain {
     current.close();
     state.checkManifest();
     state.settings.fs.remove(current.path);
+    state.announce();
     state.settings.fs.syncFolder(state.layout.folder);
   }
 
@@ -77,6 +78,13 @@ export class LogChain {
     const id = jobContext.newFileId();
     this.state.checkManifest();
     this.hasUnsyncedName = true;
-    return (this.current = new LogWriter(settings.fs, layout.path('log', id), id));
+    const log = new LogWriter(settings.fs, layout.path('log', id), id);
+    try {
+      this.state.announce();
+    } catch (error) {
+      log.close();
+      throw error;
+    }
+    return (this.current = log);
   }
 }

@@ -4,7 +4,7 @@ import { sleep } from '../base/sleep.js';
 import { delay } from '../base/timers.js';
 import { OperationReader, type WriteBatch } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
-import { retune } from '../manifest/tuning.js';
+import { retune, type Tuning } from '../manifest/tuning.js';
 import { roomNeeded } from '../memtable/memtable.js';
 import { WriteStall } from './write-stall.js';
 import { IdleWork } from '../background/idle-work.js';
@@ -41,24 +41,27 @@ export class Writer {
    * Takes over from the last writer. What it left in logs is flushed at once, so that no log is
    * ever appended to after a crash, and the active memtable holds this process's writes alone.
    */
-  recover(files: FoundFile[]): void {
+  recover(files: FoundFile[], changes: Partial<Tuning>): void {
     const { state, scheduler } = this;
-    const { manifest, layout, settings } = state;
-    const live = new Set(liveFiles(layout, manifest).map(({ path }) => path));
-    const leftovers = files.filter(({ path }) => !live.has(path));
-    // If the last writer died between renaming the manifest and syncing that, a power cut could
-    // still undo it: after we have deleted the old one's files, or built on the new one.
-    settings.fs.syncFolder(layout.folder);
+    const { manifest, layout } = state;
+    state.beginWriting();
+    // By id, not by path: a level folder may go by two names.
+    const live = new Set(liveFiles(layout, manifest).map(({ id }) => id));
+    const leftovers = files.filter(({ id }) => !live.has(id) && !state.isReserved(id));
+    this.confirmManifest();
     const logs = liveLogs(files, manifest);
     const obsolete = leftovers.filter((file) => !logs.includes(file));
-    state.obsoleteFiles.inherit(obsolete, manifest.generation);
+    state.obsoleteFiles.inherit(obsolete, manifest);
     state.sweep();
 
     const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));
     scheduler.compactions.isPaused = true;
-    scheduler.wait(this.isFlushed, true);
-    scheduler.compactions.isPaused = false;
-    const tuning = retune(state.manifest.tuning, settings.tuning);
+    try {
+      scheduler.wait(this.isFlushed, true);
+    } finally {
+      scheduler.compactions.isPaused = false;
+    }
+    const tuning = retune(state.manifest.tuning, changes);
     if (emptyLogs.length > 0 || tuning !== manifest.tuning) {
       state.install({ tuning, firstLogId: (logs.at(-1)?.id ?? -1) + 1 });
       for (const log of emptyLogs) state.obsoleteFiles.died(log, 0);
@@ -66,6 +69,14 @@ export class Writer {
     }
     scheduler.advance();
     this.idleWork.wakeAtExpiry();
+  }
+
+  /**
+   * If the last writer died between renaming the manifest and syncing that, a power cut could
+   * still undo it: after we have deleted the old one's files, or built on the new one.
+   */
+  confirmManifest(): void {
+    this.state.settings.fs.syncFolder(this.state.layout.folder);
   }
 
   checkWritable(): void {
@@ -179,11 +190,15 @@ export class Writer {
     this.state.seal(this.logs.rotate(), logBytes);
   }
 
-  private trySeal(): void {
+  /** Seals the active memtable, if that can be done without waiting. */
+  trySeal(): void {
+    const { gate, settings } = this.state;
+    if (gate?.enterIfHeld() === false) return;
     try {
       if (this.stall.isClear && !this.state.failure) this.seal();
     } catch (error) {
-      this.state.settings.logger.warn(`an early flush failed: ${messageOf(error)}`);
+      settings.logger.warn(`an early flush failed: ${messageOf(error)}`);
     }
+    gate?.leave();
   }
 }

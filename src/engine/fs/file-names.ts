@@ -4,6 +4,7 @@ export const MANIFEST_NAME = 'MANIFEST';
 export const NEXT_MANIFEST_NAME = 'MANIFEST.next';
 export const WRITER_LOCK_NAME = 'WRITER.lock';
 export const READERS_LOCK_NAME = 'READERS.lock';
+export const SHARING_NAME = 'SHARING.lock';
 export const CURRENT_NAME = 'CURRENT';
 export const OBSOLETE_NAME = 'OBSOLETE';
 export const ORIGIN_NAME = 'ORIGIN';

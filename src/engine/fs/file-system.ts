@@ -24,6 +24,8 @@ export interface FileStatus {
 /** An open file. Reads and writes may be short, as the system calls may. */
 export interface File {
   readonly path: string;
+  /** The system's, for another thread to work the locks with. */
+  readonly descriptor?: number;
   read(buffer: Uint8Array, offset: number, length: number, position: number): number;
   write(buffer: Uint8Array, offset: number, length: number, position: number): number;
   size(): number;
@@ -31,6 +33,7 @@ export interface File {
   sync(): void;
   /** Takes a kernel lock on a range of bytes if it is free. A length of 0 means all that follow. */
   tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean;
+  unlock(start: number, length: number): void;
   /** Also releases the file's locks. */
   close(): void;
 }

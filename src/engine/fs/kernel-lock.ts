@@ -5,7 +5,11 @@ import { BUNDLER_HINT, dependencyFolder } from './own-package.js';
 /** The native part of fs-native-extensions. It throws EAGAIN if the lock is taken. */
 interface Addon {
   tryLock(descriptor: number, start: number, length: number, isExclusive: boolean): void;
+  unlock(descriptor: number, start: number, length: number): void;
 }
+
+/** macOS has such locks for whole files only. */
+export const HAS_RANGE_LOCKS = process.platform !== 'darwin';
 
 let addon: Addon | undefined;
 
@@ -17,8 +21,8 @@ export function tryKernelLock(
   kind: 'shared' | 'exclusive',
 ): boolean {
   addon ??= load();
-  // macOS has such locks for whole files only. Locking more than was asked for is safe.
-  if (process.platform === 'darwin') start = length = 0;
+  // Locking more than was asked for is safe.
+  if (!HAS_RANGE_LOCKS) start = length = 0;
   try {
     addon.tryLock(descriptor, start, length, kind === 'exclusive');
     return true;
@@ -27,6 +31,12 @@ export function tryKernelLock(
     if (['EAGAIN', 'EBUSY'].includes((error as NodeJS.ErrnoException).code ?? '')) return false;
     throw error;
   }
+}
+
+export function unlockKernelLock(descriptor: number, start: number, length: number): void {
+  addon ??= load();
+  if (!HAS_RANGE_LOCKS) start = length = 0;
+  addon.unlock(descriptor, start, length);
 }
 
 /** The package's own loader takes 13 ms to find this file. Its version is pinned, and so its layout. */

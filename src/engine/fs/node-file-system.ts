@@ -3,7 +3,7 @@ import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
 import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
-import { tryKernelLock } from './kernel-lock.js';
+import { tryKernelLock, unlockKernelLock } from './kernel-lock.js';
 
 // Not an import, which the bundle would wrap in getters that every read and write goes through.
 const fs = process.getBuiltinModule('node:fs');
@@ -108,7 +108,7 @@ export class NodeFileSystem implements FileSystem {
 class NodeFile implements File {
   constructor(
     readonly path: string,
-    private readonly descriptor: number,
+    readonly descriptor: number,
     private readonly durable: boolean,
   ) {}
 
@@ -142,6 +142,10 @@ class NodeFile implements File {
 
   tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean {
     return attempt('lock', this.path, () => tryKernelLock(this.descriptor, start, length, kind));
+  }
+
+  unlock(start: number, length: number): void {
+    attempt('unlock', this.path, () => unlockKernelLock(this.descriptor, start, length));
   }
 
   close(): void {

@@ -2,7 +2,7 @@
 // code away from them, and next to files of its own, so they are never sought by a relative path.
 
 import { dirname, join } from 'node:path';
-// eslint-disable-next-line no-restricted-imports -- the package's name and version, which are no layer
+ 
 import { name, version } from '../../../package.json';
 
 const fs = process.getBuiltinModule('node:fs');

@@ -59,3 +59,26 @@ export function isPinned(fs: FileSystem, folder: string, first: number, end: num
   const path = join(folder, READERS_LOCK_NAME);
   return withFile(fs, path, 'update', (file) => !file.tryLock(first, end - first, 'exclusive'));
 }
+
+/** The generations that one open tree reads, while another process may be the writer. */
+export class GenerationPins {
+  private readonly pins = new Map<number, File | undefined>();
+
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly folder: string,
+  ) {}
+
+  add(generation: number): void {
+    if (!this.pins.has(generation))
+      {this.pins.set(generation, pin(this.fs, this.folder, generation));}
+  }
+
+  keepOnly(generations: readonly number[]): void {
+    for (const [generation, file] of this.pins) {
+      if (generations.includes(generation)) continue;
+      this.pins.delete(generation);
+      file?.close();
+    }
+  }
+}

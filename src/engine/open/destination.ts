@@ -1,23 +1,23 @@
 import { join } from 'node:path';
 import { LsmError } from '../base/errors.js';
 import { WRITER_LOCK_NAME } from '../fs/file-names.js';
-import type { File } from '../fs/file-system.js';
 import { makeDestination } from '../fs/folders.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
-import { lockForWriting } from '../fs/writer-lock.js';
+import { WriterLock } from '../fs/writer-lock.js';
 
 /** Makes and locks the folder for a copy of a tree. The copy's files get the tree's permissions. */
 export function claimDestination(
   source: GuardedFileSystem,
   folder: string,
-): { fs: GuardedFileSystem; lock: File } {
+): { fs: GuardedFileSystem; lock: WriterLock } {
   const { folders, permissions } = source.guard;
   const fs = new GuardedFileSystem(source.inner, { folders: { ...folders }, permissions });
   makeDestination(fs, folder);
   fs.watch(folder);
-  const lock = lockForWriting(fs, folder, 0);
+  const lock = new WriterLock(fs, folder);
   try {
-    fs.requireLock(lock);
+    lock.acquire({ lockTimeoutMs: 0 });
+    fs.requireLock(lock.file);
     // Another process may have made a tree there before we had the lock.
     const other = fs.list(folder).find((name) => name !== WRITER_LOCK_NAME);
     if (other) throw new LsmError('LSM_EXISTS', `${join(folder, other)} already exists`);

@@ -22,13 +22,16 @@ const IGNORED_NAMES = [
   READERS_LOCK_NAME,
   NEXT_MANIFEST_NAME,
   '.DS_Store',
+  '.gitignore',
+  '.gitkeep',
+  '.keep',
   'Thumbs.db',
   'desktop.ini',
   'lost+found',
 ];
 
 /** Whether `folder` holds a tree. False if one can be made there; an error if neither is so. */
-export function holdsTree(fs: FileSystem, folder: string): boolean {
+export function holdsTree(fs: FileSystem, folder: string, allowsOtherFiles = false): boolean {
   const kind = fs.kind(folder);
   if (kind === undefined) return false;
   if (kind === 'file') throw notATree(folder, 'is a file, and a tree is a folder');
@@ -48,6 +51,7 @@ export function holdsTree(fs: FileSystem, folder: string): boolean {
     );
   }
   if (hadTree) throw missing(manifestPath);
+  if (allowsOtherFiles) return false;
   throw notATree(
     folder,
     `holds other files (such as ${names[0]}) and no tree; name a new or empty folder`,

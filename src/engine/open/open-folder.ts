@@ -1,78 +1,96 @@
 import { join } from 'node:path';
-import { hasCode, LsmError, missing } from '../base/errors.js';
-import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';
-import type { File } from '../fs/file-system.js';
+import { LsmError } from '../base/errors.js';
+import { MANIFEST_NAME } from '../fs/file-names.js';
 import { makeDurableFolder } from '../fs/folders.js';
-import { checkLogIsFree } from '../fs/log-lock.js';
-import { createPinFile, noteTreeId, pin } from '../fs/reader-pins.js';
-import { lockForWriting } from '../fs/writer-lock.js';
-import { levelFolders, type Manifest, newManifest } from '../manifest/manifest.js';
-import { readManifest, writeManifest } from '../manifest/manifest-file.js';
+import { createPinFile, GenerationPins, noteTreeId } from '../fs/reader-pins.js';
+import { WriterLock } from '../fs/writer-lock.js';
+import { levelFolders, newManifest } from '../manifest/manifest.js';
+import { writeManifest } from '../manifest/manifest-file.js';
 import { DEFAULT_BLOB_THRESHOLD_BYTES, DEFAULT_TUNING, retune } from '../manifest/tuning.js';
-import type { Settings } from './settings.js';
+import { holdsTree, noTreeAt } from './folder-contents.js';
+import { type FolderContent, FolderReader } from './folder-reader.js';
 import { keepLevelDbOut } from './leveldb-guard.js';
 import { claimLevelFolders } from './origin.js';
-import { liveLogs, replayLogs, type Sealed } from './recovery.js';
-import {
-  followMovedFolders,
-  holdsTree,
-  listFiles,
-  liveFiles,
-  noTreeAt,
-} from './folder-contents.js';
+import type { Settings } from './settings.js';
 
 /** A tree's folder, claimed and read. */
-export interface OpenFolder {
-  layout: Layout;
-  manifest: Manifest;
-  files: FoundFile[];
-  /** The writes that only the logs held, oldest first. */
-  recovered: Sealed[];
-  /** The writer's lock, or a reader's pin. */
-  claim: File | undefined;
+export interface OpenFolder extends FolderContent {
+  reader: FolderReader;
+  /** Held, unless the tree is read-only. */
+  lock: WriterLock | undefined;
+  /** Present if another process may write meanwhile. */
+  pins: GenerationPins | undefined;
   wasCreated: boolean;
 }
 
-type Content = Omit<OpenFolder, 'claim' | 'wasCreated'>;
-
-const MAX_LOOKS = 100;
-
-export function openForReading(folder: string, settings: Settings): OpenFolder {
-  const { fs } = settings;
-  if (!holdsTree(fs, folder)) throw noTreeAt(folder);
-  watchFolder(folder, settings);
-  const pinOnAll = pin(fs, folder);
+export function openFolder(folder: string, settings: Settings): OpenFolder {
+  if (settings.readOnly) return openForReading(folder, settings);
+  const lock = prepareLock(folder, settings);
   try {
-    const content = readBesideWriter(folder, settings);
-    return { ...content, claim: pin(fs, folder, content.manifest.generation), wasCreated: false };
-  } finally {
-    pinOnAll?.close();
+    lock.acquire(settings);
+    return openLocked(folder, lock, settings);
+  } catch (error) {
+    lock.close();
+    throw error;
   }
 }
 
-export function openForWriting(folder: string, settings: Settings): OpenFolder {
+/** As `openFolder`, with the event loop running while it waits for the lock. */
+export async function openFolderAsync(folder: string, settings: Settings): Promise<OpenFolder> {
+  if (settings.readOnly) return openForReading(folder, settings);
+  const lock = prepareLock(folder, settings);
+  try {
+    await lock.acquireAsync(settings);
+    return openLocked(folder, lock, settings);
+  } catch (error) {
+    lock.close();
+    throw error;
+  }
+}
+
+function openForReading(folder: string, settings: Settings): OpenFolder {
+  if (!holdsTree(settings.fs, folder)) throw noTreeAt(folder);
+  watchFolder(folder, settings);
+  const reader = new FolderReader(folder, settings);
+  const pins = new GenerationPins(settings.fs, folder);
+  try {
+    return { ...reader.readBesideWriter(pins), reader, lock: undefined, pins, wasCreated: false };
+  } catch (error) {
+    reader.logs.close();
+    throw error;
+  }
+}
+
+function prepareLock(folder: string, settings: Settings): WriterLock {
   const { fs } = settings;
-  if (!holdsTree(fs, folder)) {
+  if (!holdsTree(fs, folder, settings.allowsOtherFiles)) {
     if (!settings.createIfMissing) throw noTreeAt(folder);
     makeLevelFolders(settings);
     makeDurableFolder(fs, folder);
   }
   watchFolder(folder, settings);
-  const claim = lockForWriting(fs, folder, settings.lockTimeoutMs);
+  return new WriterLock(fs, folder);
+}
+
+function openLocked(folder: string, lock: WriterLock, settings: Settings): OpenFolder {
+  const { fs, shared, temporary } = settings;
+  if (!temporary) fs.requireLock(lock.file);
+  createPinFile(fs, folder);
+  // Only now is it certain: another writer may have been making the tree.
+  const wasCreated = !holdsTree(fs, folder, settings.allowsOtherFiles);
+  if (wasCreated) create(folder, settings);
+  else if (settings.errorIfExists) throw new LsmError('LSM_EXISTS', `${folder} already exists`);
+  lock.findSharing(shared);
+  const reader = new FolderReader(folder, settings);
   try {
-    if (!settings.temporary) fs.requireLock(claim);
-    createPinFile(fs, folder);
-    // Only now is it certain: another writer may have been making the tree.
-    const wasCreated = !holdsTree(fs, folder);
-    if (wasCreated) create(folder, settings);
-    else if (settings.errorIfExists) throw new LsmError('LSM_EXISTS', `${folder} already exists`);
-    const content = readFolder(folder, readManifest(fs, folder), settings);
+    const content = reader.readAsWriter();
     if (!wasCreated) makeLevelFolders(settings);
-    if (!settings.temporary) takeOver(content, settings);
-    return { ...content, claim, wasCreated };
-  } catch (error) {
-    claim.close();
-    throw error;
+    if (!temporary) takeOver(content, settings);
+    const pins = shared ? new GenerationPins(fs, folder) : undefined;
+    pins?.add(content.manifest.generation);
+    return { ...content, reader, lock, pins, wasCreated };
+  } finally {
+    reader.logs.close();
   }
 }
 
@@ -95,42 +113,12 @@ function watchFolder(folder: string, { fs, temporary }: Settings): void {
 }
 
 /** Makes sure that no one else writes any of the tree's files, now or later. */
-function takeOver({ layout, manifest }: Content, { fs, tuning, logger }: Settings): void {
+function takeOver(
+  { layout, manifest, files }: FolderContent,
+  { fs, tuning, logger }: Settings,
+): void {
   const folders = levelFolders({ ...manifest, tuning: retune(manifest.tuning, tuning) });
-  if (folders.length > 0) claimLevelFolders(fs, layout.folder, layout.treeId);
+  files.push(...claimLevelFolders(fs, layout, folders));
   for (const folder of folders) fs.watch(folder);
   keepLevelDbOut(fs, layout.folder, logger);
-}
-
-/** What looks like damage may be a writer's work between our reads of the manifest and the logs. */
-function readBesideWriter(folder: string, settings: Settings): Content {
-  let manifest = readManifest(settings.fs, folder);
-  for (let look = 1; ; look++) {
-    try {
-      return readFolder(folder, manifest, settings);
-    } catch (error) {
-      if (look === MAX_LOOKS || !hasCode(error, 'LSM_DAMAGED')) throw error;
-      const { generation } = manifest;
-      manifest = readManifest(settings.fs, folder);
-      if (manifest.generation === generation) throw error;
-    }
-  }
-}
-
-function readFolder(folder: string, stored: Manifest, settings: Settings): Content {
-  const { fs } = settings;
-  const layout = new Layout(folder, stored.treeId);
-  const manifest = followMovedFolders(fs, layout, stored, settings.tuning.levelDirs);
-  const kind = manifest.tuning.blobThresholdBytes === undefined ? 'plain' : 'blob';
-  if (settings.kind && settings.kind !== kind) {
-    const message = `${folder} is a ${kind} tree, and cannot be opened as a ${settings.kind} tree`;
-    throw new LsmError('LSM_WRONG_KIND', message);
-  }
-  if (!settings.temporary) for (const used of levelFolders(manifest)) fs.watch(used);
-  const files = listFiles(fs, layout, manifest);
-  const present = new Set(files.map(({ path }) => path));
-  const absent = liveFiles(layout, manifest).find(({ path }) => !present.has(path));
-  if (absent) throw missing(absent.path);
-  if (!settings.readOnly) for (const log of liveLogs(files, manifest)) checkLogIsFree(fs, log.path);
-  return { layout, manifest, files, recovered: replayLogs(files, manifest, settings) };
 }

@@ -1,36 +1,57 @@
 // A tree that is copied with `cp` has the id of the original, and so claims the same files in the
 // level folders: a writer of either would delete the other's tables. A tree with level folders
 // therefore notes its own path, and a copy gives itself away by carrying that note along.
+//
+//   note = | the tree's folder | NUL | a level folder | NUL | ... |
+//
+// It also lists the level folders, since the manifest forgets one that holds only obsolete tables.
 
 import { join } from 'node:path';
 import { hasCode, LsmError } from '../base/errors.js';
-import { ORIGIN_NAME } from '../fs/file-names.js';
-import { type FileSystem, readNote, writeNote } from '../fs/file-system.js';
+import { type FoundFile, type Layout, ORIGIN_NAME } from '../fs/file-names.js';
+import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
 import { notedTreeId } from '../fs/reader-pins.js';
 
-/** Throws if the tree in `folder` is a copy, and the original still exists. */
-export function claimLevelFolders(fs: FileSystem, folder: string, treeId: string): void {
-  const path = join(folder, ORIGIN_NAME);
-  const origin = readNote(fs, path);
-  if (origin === folder) return;
-  if (isOriginal(fs, origin, folder, treeId)) {
+/**
+ * Throws if the tree is a copy, and the original still exists. Returns the tree's leftovers in the
+ * level folders that it no longer uses.
+ */
+export function claimLevelFolders(fs: FileSystem, layout: Layout, used: string[]): FoundFile[] {
+  const path = join(layout.folder, ORIGIN_NAME);
+  const note = readNote(fs, path);
+  const [origin, ...noted] = note.split('\0');
+  const isCopy = unlessUnreachable(() => isOriginal(fs, origin, layout));
+  if (isCopy && used.length > 0) {
     throw new LsmError(
       'LSM_LOCKED',
-      `${folder} is a copy of ${origin}, and would write in the same level folders; ` +
+      `${layout.folder} is a copy of ${origin}, and would write in the same level folders; ` +
         `make a copy with "checkpoint", or remove ${path} if this one has level folders of its own`,
     );
   }
-  writeNote(fs, path, folder);
+  const leftovers = (folder: string): FoundFile[] =>
+    unlessUnreachable(() => layout.recognise(fs.list(folder), folder)) ?? [];
+  const former = noted.filter(
+    (folder) => !isCopy && !used.includes(folder) && leftovers(folder).length > 0,
+  );
+  const next =
+    [...used, ...former].length > 0 ? [layout.folder, ...used, ...former].join('\0') : '';
+  if (next === '' && note !== '') removeIfPossible(fs, path);
+  else if (next !== note) writeNote(fs, path, next);
+  return former.flatMap(leftovers);
 }
 
-function isOriginal(fs: FileSystem, origin: string, folder: string, treeId: string): boolean {
+function isOriginal(fs: FileSystem, origin: string, { folder, treeId }: Layout): boolean {
+  if (origin === '' || origin === folder) return false;
+  const isSameFolder = fs.status(origin)?.identity === fs.status(folder)?.identity;
+  return !isSameFolder && notedTreeId(fs, origin) === treeId;
+}
+
+/** The note is not synced, and may be torn; or it comes from another machine. */
+function unlessUnreachable<T>(look: () => T): T | undefined {
   try {
-    const identity = origin.includes('\0') ? undefined : fs.status(origin)?.identity;
-    if (!origin || !identity || identity === fs.status(folder)?.identity) return false;
-    return notedTreeId(fs, origin) === treeId;
+    return look();
   } catch (error) {
-    // The note is not synced, and may be torn; or it comes from another machine.
-    if (hasCode(error, 'LSM_IO')) return false;
+    if (hasCode(error, 'LSM_IO')) return undefined;
     throw error;
   }
 }

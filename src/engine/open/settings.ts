@@ -1,11 +1,13 @@
 import { resolve } from 'node:path';
-import { invalidArgument } from '../base/errors.js';
+import { invalidArgument, LsmError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { type Logger, silentLogger } from '../base/logger.js';
 import type { JobContext } from '../compaction/job.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
+import { HAS_RANGE_LOCKS } from '../fs/kernel-lock.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
+import type { Patience } from '../fs/writer-lock.js';
 import {
   checkLevelDirs,
   NUMERIC_OPTIONS,
@@ -13,6 +15,9 @@ import {
   unmetRequirement,
 } from '../manifest/tuning.js';
 import type { JobRunner } from '../worker/job-runner.js';
+
+export const CAN_SHARE = HAS_RANGE_LOCKS;
+const SHARED_LOCK_TIMEOUT_MS = 10_000;
 
 /** How one process uses a tree. */
 export interface Settings {
@@ -23,7 +28,12 @@ export interface Settings {
   readOnly: boolean;
   createIfMissing: boolean;
   errorIfExists: boolean;
+  /** Make a tree in a folder that holds files of other kinds. */
+  allowsOtherFiles: boolean;
+  /** Take turns to write with other processes, and see what they write. */
+  shared: boolean;
   lockTimeoutMs: number;
+  onWait: Patience['onWait'];
   cacheBytes: number;
   threads: number;
   /** No log, no sync and no manifest: the tree dies with the process. */
@@ -67,17 +77,31 @@ export function resolveSettings(options: EngineOptions): Settings {
       folder: resolve(folder),
     }));
   }
+  const shared = options.shared ?? false;
+  if (shared && options.readOnly) {
+    throw invalidArgument('a tree cannot be both shared and readOnly; refresh() a read-only one');
+  }
+  if (shared && !CAN_SHARE) {
+    throw new LsmError(
+      'LSM_UNSUPPORTED',
+      'sharing needs locks on parts of a file, which this system lacks',
+    );
+  }
   return {
     tuning,
     kind: options.kind ?? (tuning.blobThresholdBytes === undefined ? undefined : 'blob'),
     readOnly: options.readOnly ?? false,
     createIfMissing: options.createIfMissing ?? true,
     errorIfExists: options.errorIfExists ?? false,
-    lockTimeoutMs: options.lockTimeoutMs ?? 0,
+    allowsOtherFiles: options.allowsOtherFiles ?? false,
+    shared,
+    lockTimeoutMs: options.lockTimeoutMs ?? (shared ? SHARED_LOCK_TIMEOUT_MS : 0),
+    onWait: options.onWait,
     cacheBytes: options.cacheBytes ?? 64 * MIB,
     threads: options.threads ?? 1,
     temporary: options.temporary ?? false,
-    groupCommit: options.groupCommit ?? false,
+    // The turn may go at any moment, and with it what is held in memory alone.
+    groupCommit: (options.groupCommit ?? false) && !shared,
     flushEarly: options.flushEarly ?? true,
     deterministic: options.deterministic ?? false,
     clock: options.clock ?? Date.now,

@@ -2,16 +2,24 @@ import { join } from 'node:path';
 import { type FoundFile, OBSOLETE_NAME } from '../fs/file-names.js';
 import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
 import { isPinned } from '../fs/reader-pins.js';
+import type { Manifest } from '../manifest/manifest.js';
 
 /** A file belonged to the manifests with first ≤ generation < end. */
 type Lifetime = [first: number, end: number];
+
+interface Obsolete {
+  file: FoundFile;
+  lifetime: Lifetime;
+  /** Another process has dropped it. We only have to stop reading it. */
+  isForeign?: boolean;
+}
 
 /** A log is read only while a reader opens, which is when it pins generation 0. */
 const LOG_LIFETIME: Lifetime = [0, 1];
 
 /** Deletes the files that the manifest has dropped, once nobody reads them any more. */
 export class ObsoleteFiles {
-  private readonly obsolete = new Map<string, { file: FoundFile; lifetime: Lifetime }>();
+  private readonly obsolete = new Map<string, Obsolete>();
   private hasNote = false;
 
   constructor(
@@ -27,17 +35,24 @@ export class ObsoleteFiles {
 
   /** Takes note of a file that is no part of `generation` or any later one. */
   died(file: FoundFile, generation: number, bornGeneration = 0): void {
-    if (this.obsolete.has(file.path)) return;
     const lifetime: Lifetime = file.kind === 'log' ? LOG_LIFETIME : [bornGeneration, generation];
-    this.obsolete.set(file.path, { file, lifetime });
+    const known = this.obsolete.get(file.path);
+    this.obsolete.set(file.path, { file, lifetime: known?.lifetime ?? lifetime });
+  }
+
+  /** As `died`, when the manifest without the file is another process's. */
+  diedElsewhere(file: FoundFile, generation: number, bornGeneration = 0): void {
+    this.obsolete.set(file.path, { file, lifetime: [bornGeneration, generation], isForeign: true });
   }
 
   /** Takes over the files that earlier writers left, and what the last one knew of them. */
-  inherit(files: FoundFile[], generation: number): void {
+  inherit(files: FoundFile[], { generation, nextFileId }: Manifest): void {
     const noted = files.length > 0 ? this.readLifetimes() : {};
     for (const file of files) {
       const [first, end] = noted[file.id] ?? [0, generation];
-      this.died(file, end, first);
+      // No manifest has named such a file, and its id may be used again: it must not go later.
+      if (file.id >= nextFileId) removeIfPossible(this.fs, file.path);
+      else this.died(file, end, first);
     }
   }
 
@@ -54,15 +69,17 @@ export class ObsoleteFiles {
   sweep(generations: readonly number[], mayDelete: () => boolean): void {
     const answers = new Map<string, boolean>();
     let isAllowed: boolean | undefined;
-    for (const { file, lifetime } of this.obsolete.values()) {
+    for (const { file, lifetime, isForeign } of this.obsolete.values()) {
       const [first, end] = lifetime;
       if (generations.some((generation) => first <= generation && generation < end)) continue;
-      const isRead = answers.get(`${first}-${end}`) ?? this.isReadElsewhere(first, end);
-      answers.set(`${first}-${end}`, isRead);
-      if (isRead) continue;
+      if (!isForeign) {
+        const isRead = answers.get(`${first}-${end}`) ?? this.isReadElsewhere(first, end);
+        answers.set(`${first}-${end}`, isRead);
+        if (isRead) continue;
+      }
       this.letGo(file);
       // A file that will not go is left to the next writer that opens the tree.
-      if ((isAllowed ??= mayDelete())) removeIfPossible(this.fs, file.path);
+      if (!isForeign && (isAllowed ??= mayDelete())) removeIfPossible(this.fs, file.path);
       this.obsolete.delete(file.path);
     }
   }

@@ -1,6 +1,14 @@
 import { LsmError, messageOf } from '../base/errors.js';
 import type { JobContext } from '../compaction/job.js';
-import type { Layout } from '../fs/file-names.js';
+import type { BlobMeta } from '../blob/blob-pointer.js';
+import type { FoundFile, Layout } from '../fs/file-names.js';
+import { displaced } from '../fs/guarded-file-system.js';
+import type { GenerationPins } from '../fs/reader-pins.js';
+import type { WriterLock } from '../fs/writer-lock.js';
+import type { FolderContent, FolderReader } from '../open/folder-reader.js';
+import type { TableMeta } from '../table/table-meta.js';
+import { withKnownFiles } from './adoption.js';
+import type { TurnGate } from './turn-gate.js';
 import { removeIfPossible } from '../fs/file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import { applyEdit, type Counters, type Edit, type Manifest } from '../manifest/manifest.js';
@@ -11,7 +19,8 @@ import { Skiplist } from '../memtable/skiplist.js';
 import { ReadContext } from '../read/read-context.js';
 import { View } from '../read/view.js';
 import { replyCount } from '../worker/channel.js';
-import { drawFileId, type TreeSetup } from '../worker/protocol.js';
+import { type JobRunner, WorkerRunner } from '../worker/job-runner.js';
+import { drawFileId, IDS_PER_JOB, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
 import { arenaPool } from '../memtable/arena-pool.js';
 import type { OpenFolder } from '../open/open-folder.js';
@@ -21,6 +30,8 @@ import { ManifestWatch } from './manifest-watch.js';
 import { ObsoleteFiles } from './obsolete-files.js';
 import { PinnedViews } from './pinned-views.js';
 import { liveFiles } from '../open/folder-contents.js';
+
+const MAX_TABLES_AWAITED = 32;
 
 /** What a tree consists of right now, and the only place where that changes. */
 export class TreeState {
@@ -38,9 +49,16 @@ export class TreeState {
   active: Memtable | undefined = undefined;
   /** Set when the disk's state is in doubt. Writes are then refused until the tree is reopened. */
   failure: LsmError | undefined = undefined;
+  /** Present in a shared tree. */
+  gate: TurnGate | undefined = undefined;
+  /** The count in the sharing file that this state is up to date with. */
+  seenChanges = 0;
+  readonly reader: FolderReader;
   private current: View | undefined = undefined;
   private readonly pinnedViews = new PinnedViews(() => this.sweep());
   private readonly manifestWatch: ManifestWatch;
+  private readonly pins: GenerationPins | undefined;
+  readonly lock: WriterLock | undefined;
   private readonly countersAtOpen: Counters;
 
   constructor(
@@ -51,10 +69,12 @@ export class TreeState {
     const { layout, manifest } = opened;
     this.layout = layout;
     this.manifest = manifest;
-    this.countersAtOpen = manifest.counters;
+    this.countersAtOpen = { ...manifest.counters };
+    this.reader = opened.reader;
+    this.pins = opened.pins;
+    this.lock = opened.lock;
     this.sealed = opened.recovered;
     this.manifestWatch = new ManifestWatch(fs, layout.folder);
-    if (!settings.readOnly) this.manifestWatch.accept();
     this.reads = new ReadContext(fs, layout, settings.cacheBytes, settings.clock);
     this.setup = {
       folder: layout.folder,
@@ -65,11 +85,7 @@ export class TreeState {
       nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
       replyCount: settings.newRunner ? new Int32Array(new SharedArrayBuffer(4)) : replyCount,
     };
-    const nextFileId = opened.files.reduce(
-      (next, { id }) => Math.max(next, id + 1),
-      manifest.nextFileId,
-    );
-    this.setup.nextFileId[0] = BigInt(nextFileId);
+    this.skipUsedIds(opened.files);
     this.jobContext = { fs, layout, newFileId: () => drawFileId(this.setup), checkIn() {} };
     this.obsoleteFiles = new ObsoleteFiles(
       fs,
@@ -159,6 +175,7 @@ export class TreeState {
 
   /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
   install(edit: Edit): void {
+    if (this.gate && !this.gate.isInCall) throw new Error('a change was made without the turn');
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
     markBirths(edit, this.manifest.generation + 1);
     const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
@@ -166,6 +183,80 @@ export class TreeState {
     this.retireFiles(next, edit);
     this.manifest = next;
     this.changed();
+  }
+
+  /** Makes what another process has written this tree's state. */
+  adopt({ manifest, files, recovered }: FolderContent): void {
+    const known = this.manifest;
+    if (manifest.treeId !== known.treeId || manifest.generation < known.generation) {
+      throw displaced(this.layout.folder);
+    }
+    this.pins?.add(manifest.generation);
+    this.manifest = withKnownFiles(manifest, known);
+    if (this.manifest !== known) {
+      this.countersAtOpen.gets += manifest.counters.gets - known.counters.gets;
+      this.countersAtOpen.blockSearches +=
+        manifest.counters.blockSearches - known.counters.blockSearches;
+      const present = new Set([...manifest.levels.flat(), ...manifest.blobs].map(({ id }) => id));
+      for (const [file, born] of this.filesNotIn(present, known.levels.flat(), known.blobs)) {
+        this.obsoleteFiles.diedElsewhere(file, manifest.generation, born);
+      }
+    }
+    this.changed();
+    this.adoptLogs(recovered);
+    if (this.gate?.isInCall) this.skipUsedIds(files);
+  }
+
+  adoptLogs(recovered: Sealed[]): void {
+    const memtables = recovered.map(({ memtable }) => memtable);
+    const gone = this.sealed.filter(({ memtable }) => !memtables.includes(memtable));
+    const isSame = gone.length === 0 && memtables.length === this.sealed.length;
+    this.sealed.splice(0, Infinity, ...recovered);
+    if (!isSame || memtables.some(({ rangeDeletes }) => rangeDeletes.length > 0)) this.changed();
+    for (const { memtable } of gone) this.pinnedViews.retire(memtable);
+  }
+
+  readBesideWriter(): FolderContent {
+    if (!this.pins) throw new Error('a tree that is not shared has no other writer');
+    // Also if the reading fails, a memtable may have gained range tombstones.
+    this.changed();
+    return this.reader.readBesideWriter(this.pins);
+  }
+
+  /** Forgets this process's own memtables. A flush may still be reading a sealed one. */
+  dropMemtables(): void {
+    if (this.active) this.pinnedViews.retire(this.active);
+    this.active = undefined;
+    this.sealed.length = 0;
+    this.changed();
+  }
+
+  /** Call on becoming the writer, before anything is changed. */
+  beginWriting(): void {
+    this.manifestWatch.accept();
+    this.announce();
+  }
+
+  /** Tells the processes that share the tree of a new manifest or log. */
+  announce(): void {
+    this.seenChanges = this.lock?.sharing?.announceChange() ?? 0;
+  }
+
+  /** Whether the job of a process that shares the tree may be writing the file. */
+  isReserved(fileId: number): boolean {
+    return this.lock?.sharing?.hasReservedIds(fileId, 1) ?? false;
+  }
+
+  /** Ours would spoil its work. But that process may be stopped, so the courtesy has its limit. */
+  isCompactedElsewhere(): boolean {
+    const sharing = this.lock?.sharing;
+    if (!sharing || this.gate?.isCompacting) return false;
+    return this.manifest.levels[0].length < MAX_TABLES_AWAITED && sharing.isAnyoneCompacting();
+  }
+
+  runnerFor(context: JobContext, setup: TreeSetup): JobRunner {
+    const { newRunner, logger } = this.settings;
+    return newRunner?.(context, setup.replyCount) ?? new WorkerRunner(context, setup, logger);
   }
 
   /** Removes the files that an edit would have added. */
@@ -180,7 +271,13 @@ export class TreeState {
   /** Frees the files and memory that nothing needs any more. */
   sweep(): void {
     if (this.reads.isClosed) this.pinnedViews.clear();
-    this.obsoleteFiles.sweep(this.pinnedViews.generations(), () => this.isManifestOurs());
+    const generations = this.pinnedViews.generations();
+    this.pins?.keepOnly(this.reads.isClosed ? [] : [...generations, this.manifest.generation]);
+    // Without the turn the manifest moves on, and what was obsolete stays so.
+    this.obsoleteFiles.sweep(
+      generations,
+      () => this.gate?.isInCall === false || this.isManifestOurs(),
+    );
     this.pinnedViews.recycle();
   }
 
@@ -189,13 +286,7 @@ export class TreeState {
     if (!this.settings.temporary) this.manifestWatch.check(this.manifest);
   }
 
-  fail(cause: unknown): LsmError {
-    const details = { ...(cause instanceof LsmError ? cause : {}), cause };
-    const message = `${messageOf(cause)}; writes are refused until the tree is reopened`;
-    return (this.failure ??= new LsmError('LSM_IO', message, details));
-  }
-
-  private isManifestOurs(): boolean {
+  isManifestOurs(): boolean {
     try {
       this.checkManifest();
       return true;
@@ -204,11 +295,18 @@ export class TreeState {
     }
   }
 
+  fail(cause: unknown): LsmError {
+    const details = { ...(cause instanceof LsmError ? cause : {}), cause };
+    const message = `${messageOf(cause)}; writes are refused until the tree is reopened`;
+    return (this.failure ??= new LsmError('LSM_IO', message, details));
+  }
+
   private persist(next: Manifest, edit: Edit): void {
     const { fs } = this.settings;
     try {
       if (this.failure) throw this.failure;
       this.checkManifest();
+      this.pins?.add(next.generation);
       stageManifest(fs, this.layout.folder, next);
     } catch (error) {
       this.discard(edit);
@@ -217,6 +315,7 @@ export class TreeState {
     try {
       publishManifest(fs, this.layout.folder);
       this.manifestWatch.accept();
+      this.announce();
     } catch (error) {
       // Either manifest may be found later, so the files of both must stay.
       throw this.fail(error);
@@ -225,14 +324,28 @@ export class TreeState {
 
   private retireFiles(next: Manifest, { removed = [], added = [] }: Edit): void {
     const kept = new Set([...added, ...next.blobs].map(({ id }) => id));
-    const dropped = {
-      levels: [removed.filter(({ id }) => !kept.has(id))],
-      blobs: this.manifest.blobs.filter(({ id }) => !kept.has(id)),
-    };
-    const metas = [...dropped.levels[0], ...dropped.blobs];
-    for (const [i, file] of liveFiles(this.layout, dropped).entries()) {
-      this.obsoleteFiles.died(file, next.generation, metas[i].bornGeneration);
+    for (const [file, born] of this.filesNotIn(kept, removed, this.manifest.blobs)) {
+      this.obsoleteFiles.died(file, next.generation, born);
     }
+  }
+
+  private filesNotIn(
+    ids: Set<number>,
+    tables: readonly TableMeta[],
+    blobs: readonly BlobMeta[],
+  ): [FoundFile, number | undefined][] {
+    const isGone = ({ id }: { id: number }): boolean => !ids.has(id);
+    const gone = { levels: [tables.filter(isGone)], blobs: blobs.filter(isGone) };
+    const metas = [...gone.levels[0], ...gone.blobs];
+    return liveFiles(this.layout, gone).map((file, i) => [file, metas[i].bornGeneration]);
+  }
+
+  private skipUsedIds(files: FoundFile[]): void {
+    const { nextFileId } = this.setup;
+    const first = Math.max(this.manifest.nextFileId, Number(nextFileId[0]));
+    let next = files.reduce((next, { id }) => Math.max(next, id + 1), first);
+    while (this.lock?.sharing?.hasReservedIds(next, 0)) next += IDS_PER_JOB;
+    nextFileId[0] = BigInt(next);
   }
 }
 

@@ -16,11 +16,22 @@ const PIECES_PER_STRETCH = 128;
 type ValueVisitor = (value: Slice | undefined) => void;
 type EntryVisitor = (rangeIndex: number, key: Slice, value: Slice) => void;
 
+/** For several reads that must not see another process's commit come between them. */
+export function atOneMoment<T>(reader: Reader, read: (fixed: Reader) => T): T {
+  reader.view();
+  if (!(reader instanceof Engine && reader.settings.shared)) return read(reader);
+  const snapshot = reader.snapshot();
+  try {
+    return read(snapshot);
+  } finally {
+    snapshot.close();
+  }
+}
+
 /** Visits the value of each key. */
 export function getEach(reader: Reader, keys: readonly Data[], visit: ValueVisitor): void {
   if (!(reader instanceof Engine && reader.state.readPool) || keys.length < MIN_SHARED_KEYS) {
-    reader.view();
-    return keys.forEach((key) => visit(reader.get(key)));
+    return atOneMoment(reader, (fixed) => keys.forEach((key) => visit(fixed.get(key))));
   }
   const packed = new ByteBuffer();
   for (const key of keys) pack(packed, lookupKey(key));

@@ -4,7 +4,6 @@ import { closed, LsmError } from '../base/errors.js';
 import type { KeyRange } from '../base/key-range.js';
 import type { Slice } from '../base/slice.js';
 import { WriteBatch } from '../base/write-batch.js';
-import type { File } from '../fs/file-system.js';
 import type { Counters } from '../manifest/manifest.js';
 import { retune, type Tuning } from '../manifest/tuning.js';
 import { holdsTree, listFiles } from '../open/folder-contents.js';
@@ -14,48 +13,50 @@ import type { Scanner } from '../read/scanner.js';
 import { Snapshot } from '../read/snapshot.js';
 import type { View } from '../read/view.js';
 import type { ReadCounters } from '../table/table-store.js';
-import { type OpenFolder, openForReading, openForWriting } from '../open/open-folder.js';
+import { type OpenFolder, openFolder, openFolderAsync } from '../open/open-folder.js';
 import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
 import type { Condition } from '../background/scheduler.js';
 import { TreeState } from '../state/tree-state.js';
 import { Writer } from '../commit/writer.js';
-
-/**
- * - `settle`: flush, and finish the compactions that are due.
- * - `flush`: flush, and leave compaction to the next writer.
- * - `abort`: give up the active memtable's writes.
- */
-export type CloseMode = 'settle' | 'flush' | 'abort';
+import { Sharing } from '../sharing/sharing.js';
+import { type CloseMode, release, startClosing } from './closing.js';
 
 /** An open tree, in terms of bytes. The library, the shell and the workloads all stand on it. */
 export class Engine extends Reader {
   /** For the engine's own folders. Lint keeps the layers above from it, and from `writer` and `view`. */
   readonly state: TreeState;
   readonly wasCreated: boolean;
-  private readonly claim: File | undefined;
   private readonly writing: Writer | undefined;
+  private readonly sharing: Sharing | undefined;
   private readonly single = new WriteBatch();
   private isClosed = false;
 
   private constructor(opened: OpenFolder, settings: Settings) {
     super();
-    this.state = new TreeState(opened, settings);
+    const { lock, files } = opened;
+    const state = (this.state = new TreeState(opened, settings));
     this.wasCreated = opened.wasCreated;
-    this.claim = opened.claim;
-    this.writing = settings.readOnly ? undefined : new Writer(this.state);
+    this.sharing =
+      settings.shared && lock?.sharing ? new Sharing(state, lock, lock.sharing) : undefined;
+    this.writing = this.sharing?.writer ?? (lock && new Writer(state));
+    try {
+      this.writing?.recover(files, settings.tuning);
+      this.sharing?.leave();
+    } catch (error) {
+      this.release();
+      throw error;
+    }
   }
 
   static open(path: string, options: EngineOptions = {}): Engine {
     const settings = resolveSettings(options);
-    const opened = (settings.readOnly ? openForReading : openForWriting)(resolve(path), settings);
-    const engine = new Engine(opened, settings);
-    try {
-      engine.writing?.recover(opened.files);
-    } catch (error) {
-      engine.release();
-      throw error;
-    }
-    return engine;
+    return new Engine(openFolder(resolve(path), settings), settings);
+  }
+
+  /** As `open`, with the event loop running while it waits for the lock. */
+  static async openAsync(path: string, options: EngineOptions = {}): Promise<Engine> {
+    const settings = resolveSettings(options);
+    return new Engine(await openFolderAsync(resolve(path), settings), settings);
   }
 
   /** Whether a tree lies at `path`. False if one can be made there; an error if neither is so. */
@@ -83,7 +84,15 @@ export class Engine extends Reader {
 
   /** The writes of this process that are in no table, and not on their way into one. */
   get unflushedWrites(): number {
+    if (!this.isClosed) this.sharing?.catchUp();
     return this.state.active?.count ?? 0;
+  }
+
+  /** Totals since the open: what other processes wrote, and what of ours they took over unflushed. */
+  sharedWrites(): { foreign: number; handedOver: number } {
+    this.view();
+    const { foreignWrites = 0, handedOverWrites = 0 } = this.sharing?.follower ?? {};
+    return { foreign: foreignWrites, handedOver: handedOverWrites };
   }
 
   /** What the tree has done since it was made, and what this process has read. */
@@ -98,6 +107,7 @@ export class Engine extends Reader {
 
   view(): View {
     this.checkOpen();
+    this.sharing?.catchUp();
     this.writing?.scheduler.poll();
     return this.state.view();
   }
@@ -162,41 +172,92 @@ export class Engine extends Reader {
     this.commit(this.single, sync);
   }
 
-  commit(batch: WriteBatch, sync = false): void {
-    this.writer().commit(batch, sync);
+  commit(batch: WriteBatch, sync = false, isPaced = false): void {
+    const writer = this.writer();
+    const { sharing } = this;
+    if (!sharing) return writer.commit(batch, sync, isPaced);
+    sharing.enter();
+    try {
+      writer.commit(batch, sync, isPaced);
+    } finally {
+      sharing.leave();
+    }
   }
 
   /** What a commit of `batch` would block for, as a promise; `undefined` if it would not block. */
   pace(batch: WriteBatch): Promise<void> | undefined {
-    return this.writer().pace(batch);
+    const writer = this.writer();
+    const { sharing } = this;
+    if (!sharing) return writer.pace(batch);
+    if (!sharing.tryEnter()) return this.withTurnAsync(() => writer.pace(batch));
+    try {
+      const obstacle = writer.pace(batch);
+      return obstacle && this.withTurnAsync(() => obstacle);
+    } finally {
+      sharing.leave(true);
+    }
   }
 
   /** Commits a batch that has waited for `pace`. */
   commitPaced(batch: WriteBatch, sync: boolean): void {
-    this.writer().commit(batch, sync, true);
+    this.commit(batch, sync, true);
+  }
+
+  /** Runs `work` while no other process can write, as a read-modify-write needs. */
+  withTurn<T>(work: () => T): T {
+    this.checkWritable();
+    this.sharing?.enter();
+    try {
+      return work();
+    } finally {
+      this.sharing?.leave();
+    }
+  }
+
+  /** As `withTurn`, with the event loop running. */
+  async withTurnAsync<T>(work: () => Promise<T> | T): Promise<T> {
+    this.checkWritable();
+    const { sharing } = this;
+    if (sharing && !sharing.enterIfHeld()) await sharing.enterAsync();
+    try {
+      return await work();
+    } finally {
+      sharing?.leave(true);
+    }
+  }
+
+  /** Lets other processes write at once, as before this one is suspended. */
+  handOver(): void {
+    this.sharing?.handOver();
+  }
+
+  /** Brings a read-only tree up to date. Any other is so already. */
+  refresh(): void {
+    this.checkOpen();
+    if (this.writing) return;
+    this.state.adopt(this.state.readBesideWriter());
+    this.state.sweep();
   }
 
   /** Makes every commit so far survive a power cut. */
   sync(): void {
     const writer = this.writer();
     if (this.state.failure) throw this.state.failure;
-    writer.logs.sync();
+    if (this.sharing?.isFlushedElsewhere()) return writer.confirmManifest();
+    this.withTurn(() => writer.logs.sync());
   }
 
   flush(): void {
-    const writer = this.writer();
-    writer.scheduler.wait(writer.startFlush(), true);
+    this.waitFor((writer) => writer.startFlush());
   }
 
   compact(): void {
-    const writer = this.writer();
-    writer.scheduler.wait(writer.startMajor(), true);
+    this.waitFor((writer) => writer.startMajor());
   }
 
   /** As `compact`, with the event loop running. Rejects once `signal` has stopped it. */
-  async compactAsync(signal?: AbortSignal): Promise<void> {
-    const writer = this.writer();
-    await writer.scheduler.waitAsync(writer.startMajor(signal));
+  compactAsync(signal?: AbortSignal): Promise<void> {
+    return this.waitForAsync((writer) => writer.startMajor(signal));
   }
 
   /** How much of the compaction under way is done, from 0 to 1. */
@@ -207,22 +268,23 @@ export class Engine extends Reader {
 
   /** Waits until no flush or compaction is running or due. */
   settle(): void {
-    const writer = this.writer();
-    writer.scheduler.wait(writer.isSettled, true);
+    this.waitFor((writer) => writer.isSettled);
   }
 
   /** As `settle`, with the event loop running. `signal` only ends the wait. */
-  async settleAsync(signal?: AbortSignal): Promise<void> {
-    const { scheduler, isSettled } = this.writer();
-    await scheduler.waitAsync(() => signal?.aborted === true || isSettled());
+  settleAsync(signal?: AbortSignal): Promise<void> {
+    return this.waitForAsync((writer) => () => signal?.aborted === true || writer.isSettled());
   }
 
   /** Does nothing the second time. Whatever it throws, the tree is closed and its logs are kept. */
   close(mode: CloseMode = 'settle'): void {
     if (this.isClosed) return;
+    const { state, writing, sharing } = this;
     try {
-      const isDone = this.startClosing(mode);
-      if (isDone) this.writing?.scheduler.wait(isDone, true);
+      this.stopServing();
+      if (!writing || sharing?.leaveForGood()) return;
+      sharing?.enter();
+      writing.scheduler.wait(startClosing(state, writing, sharing, mode), true);
     } finally {
       this.release();
     }
@@ -231,9 +293,12 @@ export class Engine extends Reader {
   /** As `close`, with the event loop running. */
   async closeAsync(mode: CloseMode = 'settle'): Promise<void> {
     if (this.isClosed) return;
+    const { state, writing, sharing } = this;
     try {
-      const isDone = this.startClosing(mode);
-      if (isDone) await this.writing?.scheduler.waitAsync(isDone);
+      this.stopServing();
+      if (!writing || sharing?.leaveForGood()) return;
+      if (sharing) await sharing.enterAsync();
+      await writing.scheduler.waitAsync(startClosing(state, writing, sharing, mode));
     } finally {
       this.release();
     }
@@ -253,35 +318,23 @@ export class Engine extends Reader {
     if (this.isClosed) throw closed('tree');
   }
 
-  private startClosing(mode: CloseMode): Condition | undefined {
-    const { writing, state } = this;
+  private waitFor(start: (writer: Writer) => Condition): void {
+    const writer = this.writer();
+    this.withTurn(() => writer.scheduler.wait(start(writer), true));
+  }
+
+  private async waitForAsync(start: (writer: Writer) => Condition): Promise<void> {
+    const writer = this.writer();
+    await this.withTurnAsync(() => writer.scheduler.waitAsync(start(writer)));
+  }
+
+  private stopServing(): void {
     this.isClosed = true;
-    if (!writing) return undefined;
-    const { scheduler } = writing;
-    writing.idleWork.stop();
-    scheduler.compactions.isAtRest = true;
-    if (mode !== 'settle') writing.stopCompacting();
-    if (mode === 'abort') writing.logs.discardCurrent();
-    else if (!state.failure) writing.startFlush();
-    return () => {
-      if (state.failure || scheduler.flushLane.error !== undefined) writing.stopCompacting();
-      // No job may outlive the lock, even when the flush has failed.
-      if (!scheduler.isIdle) return false;
-      if (state.failure && mode !== 'abort' && state.active?.count) throw state.failure;
-      return writing.isSettled();
-    };
+    this.writing?.idleWork.stop();
   }
 
   private release(): void {
     this.isClosed = true;
-    try {
-      this.state.readPool?.close();
-      this.writing?.close();
-      this.state.reads.close();
-      this.state.sweep();
-      if (this.writing) this.state.obsoleteFiles.bequeath();
-    } finally {
-      this.claim?.close();
-    }
+    release(this.state, this.writing, this.sharing);
   }
 }

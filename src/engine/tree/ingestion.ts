@@ -7,7 +7,6 @@ import { Memtable, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
 import { arenaPool } from '../memtable/arena-pool.js';
 import type { Engine } from './engine.js';
-import { newRunner } from '../background/scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
 import type { Writer } from '../commit/writer.js';
 
@@ -31,17 +30,24 @@ export class Ingestion {
   private flushing: Memtable | undefined = undefined;
   private nextSeqno: number;
   private userBytes = 0;
+  private isOver = false;
 
   constructor(engine: Engine) {
     this.state = engine.state;
     this.writer = engine.writer();
     this.writer.checkWritable();
-    // Level 0 is searched after the memtables, so those must hold nothing older.
-    engine.flush();
+    this.state.gate?.enter();
+    try {
+      // Level 0 is searched after the memtables, so those must hold nothing older.
+      engine.flush();
+    } catch (error) {
+      this.state.gate?.leave();
+      throw error;
+    }
     this.state.active = undefined;
     this.state.changed();
     this.nextSeqno = engine.endSeqno();
-    this.runner = newRunner(this.state);
+    this.runner = this.state.runnerFor(this.state.jobContext, this.state.setup);
     this.writer.reservedBy = 'an import';
   }
 
@@ -66,8 +72,8 @@ export class Ingestion {
     const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
     const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
     if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
-    this.end();
     this.writer.scheduler.advance();
+    this.end();
   }
 
   /** Leaves the tree as it was. After a `commit` that succeeded, it does nothing. */
@@ -110,7 +116,10 @@ export class Ingestion {
   }
 
   private end(): void {
+    if (this.isOver) return;
+    this.isOver = true;
     this.runner.close();
     this.writer.reservedBy = undefined;
+    this.state.gate?.leave();
   }
 }

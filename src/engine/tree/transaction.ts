@@ -29,6 +29,10 @@ export class Transaction extends Reader {
 
   /** Commits what `work` wrote if it returns, and nothing if it throws. */
   static run<T>(engine: Engine, sync: boolean, work: (transaction: Transaction) => T): T {
+    return engine.withTurn(() => Transaction.runInTurn(engine, sync, work));
+  }
+
+  private static runInTurn<T>(engine: Engine, sync: boolean, work: (tx: Transaction) => T): T {
     const writer = engine.writer();
     writer.checkWritable();
     const transaction = new Transaction(engine);

@@ -4,7 +4,7 @@ import { hasStamp, STAMP_BYTES } from '../base/stamp.js';
 import { OperationReader, RECORD_HEADER_BYTES } from '../base/write-batch.js';
 import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
 
-/** Reads the commits of one log, which is given whole. */
+/** Reads the commits of one log, which is given from the start of a record to its end. */
 export class LogReader {
   /** Where the current record starts; once `next` has returned false, where the good part ends. */
   offset = 0;
@@ -17,13 +17,15 @@ export class LogReader {
     private readonly bytes: Buffer,
     readonly path: string,
     private readonly id: number,
+    /** Where in the log `bytes` start. Offsets count from the log's start. */
+    private readonly base = 0,
   ) {
     this.memory = Slice.of(bytes);
     this.rewind();
   }
 
   rewind(): void {
-    this.end = hasStamp(this.bytes, 'log', this.path) ? STAMP_BYTES : 0;
+    this.end = this.base || (hasStamp(this.bytes, 'log', this.path) ? STAMP_BYTES : 0);
   }
 
   /** Moves to the next commit. False at the end, and at the first bytes that are no record. */
@@ -31,14 +33,13 @@ export class LogReader {
     while (this.isMarkerAt(this.end)) this.end += MARKER_BYTES;
     this.offset = this.end;
     if (!this.isRecordAt(this.offset)) return false;
-    const { view } = this.memory;
-    this.end += RECORD_HEADER_BYTES + view.getUint32(this.offset + 4, true);
+    this.end += RECORD_HEADER_BYTES + this.uint32At(this.offset + 4);
     this.firstSeqno = this.seqnoAt(this.offset);
     return true;
   }
 
   get sizeBytes(): number {
-    return this.bytes.length;
+    return this.base + this.bytes.length;
   }
 
   get recordBytes(): number {
@@ -49,8 +50,8 @@ export class LogReader {
   operations(): OperationReader {
     return this.reader.aim(
       this.memory,
-      this.offset + RECORD_HEADER_BYTES,
-      this.end,
+      this.offset - this.base + RECORD_HEADER_BYTES,
+      this.end - this.base,
       this.firstSeqno,
     );
   }
@@ -68,8 +69,8 @@ export class LogReader {
 
   /** Whether anything from `offset` on had been synced, so that a crash cannot have torn it. */
   wasSynced(): boolean {
-    let found = this.bytes.indexOf(MARKER_BODY, this.offset);
-    while (found >= 0 && !this.isMarkerAt(found - 4)) {
+    let found = this.bytes.indexOf(MARKER_BODY, this.offset - this.base);
+    while (found >= 0 && !this.isMarkerAt(this.base + found - 4)) {
       found = this.bytes.indexOf(MARKER_BODY, found + 1);
     }
     return found >= 0;
@@ -82,12 +83,15 @@ export class LogReader {
 
   /** After the last commit: how many bytes follow, not counting the zeros written ahead. */
   tailBytes(): number {
-    return Math.max(0, this.bytes.findLastIndex((byte) => byte !== 0) + 1 - this.offset);
+    return Math.max(
+      0,
+      this.base + this.bytes.findLastIndex((byte) => byte !== 0) + 1 - this.offset,
+    );
   }
 
   /** After bad bytes: finds the next good record, if any, for `next` to go on with. */
   skipDamage(): boolean {
-    for (let at = this.offset + 1; at + RECORD_HEADER_BYTES <= this.bytes.length; at++) {
+    for (let at = this.offset + 1; at + RECORD_HEADER_BYTES <= this.sizeBytes; at++) {
       // Testing the seqno first spares nearly all of the checksums.
       const gap = this.seqnoAt(at) - this.firstSeqno;
       const isPlausible =
@@ -100,29 +104,33 @@ export class LogReader {
     return false;
   }
 
+  private uint32At(at: number): number {
+    return this.memory.view.getUint32(at - this.base, true);
+  }
+
   private seqnoAt(at: number): number {
-    const { view } = this.memory;
-    return view.getUint32(at + 8, true) + view.getUint32(at + 12, true) * 2 ** 32;
+    return this.uint32At(at + 8) + this.uint32At(at + 12) * 2 ** 32;
   }
 
   private isMarkerAt(at: number): boolean {
     return (
-      at >= STAMP_BYTES &&
-      at + MARKER_BYTES <= this.bytes.length &&
-      this.memory.view.getInt32(at + 4, true) === -1 &&
+      at >= (this.base || STAMP_BYTES) &&
+      at + MARKER_BYTES <= this.sizeBytes &&
+      this.uint32At(at + 4) === 0xffffffff &&
       this.isIntact(at, at + MARKER_BYTES)
     );
   }
 
   private isRecordAt(at: number): boolean {
-    if (at < STAMP_BYTES || at + RECORD_HEADER_BYTES > this.bytes.length) return false;
-    const length = this.memory.view.getUint32(at + 4, true);
+    if (at < STAMP_BYTES || at + RECORD_HEADER_BYTES > this.sizeBytes) return false;
+    const length = this.uint32At(at + 4);
     const end = at + RECORD_HEADER_BYTES + length;
-    return length > 0 && end <= this.bytes.length && this.isIntact(at, end);
+    return length > 0 && end <= this.sizeBytes && this.isIntact(at, end);
   }
 
   private isIntact(start: number, end: number): boolean {
-    const expected = recordChecksum(this.bytes, start, end, this.id, start);
-    return this.memory.view.getUint32(start, true) === expected;
+    const { base } = this;
+    const expected = recordChecksum(this.bytes, start - base, end - base, this.id, start);
+    return this.uint32At(start) === expected;
   }
 }

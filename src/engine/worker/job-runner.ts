@@ -24,6 +24,10 @@ export interface JobRunner {
   close(): void;
 }
 
+export function isSmall(job: Job): boolean {
+  return job.inputBytes < INLINE_BYTES;
+}
+
 export function runInline(job: Job, context: JobContext): Outcome {
   try {
     return { result: runJob(job, context) };
@@ -45,7 +49,7 @@ export class WorkerRunner implements JobRunner {
   ) {}
 
   start(job: Job, isAwaited: boolean): void {
-    const isWorthAWorker = job.inputBytes >= INLINE_BYTES && (!isAwaited || jobPool.hasWorkers);
+    const isWorthAWorker = !isSmall(job) && (!isAwaited || jobPool.hasWorkers);
     if (isWorthAWorker && this.setup.isOnRealDisk) this.ticket = jobPool.submit(job, this.setup);
     else this.outcome = runInline(job, this.context);
   }

@@ -1,4 +1,4 @@
-// The entry of every worker thread: it runs flushes and compactions, or serves reads.
+// The entry of every worker thread: it runs jobs, serves reads, or watches shared trees.
 
 import { workerData } from 'node:worker_threads';
 import { cancelled } from '../base/errors.js';
@@ -21,6 +21,7 @@ import {
   type WorkerSetup,
 } from './protocol.js';
 import { ReadServer } from './read-server.js';
+import { watchTurn } from './turn-watch.js';
 import { watchedFileSystem } from './watched-file-system.js';
 
 const { port, status, replyCount } = workerData as WorkerSetup;
@@ -46,7 +47,7 @@ function announceReply(): void {
   Atomics.notify(replyCount, 0);
 }
 
-function serve(request: Exclude<Request, typeof CLOSE_FILES>): Reply<unknown> {
+function serve(request: Exclude<Request, typeof CLOSE_FILES | { turn: unknown }>): Reply<unknown> {
   try {
     if ('job' in request) return { value: runJob(request.job, contextFor(request.setup)) };
     return { value: reads.answer(request.task, request.view) };
@@ -57,6 +58,7 @@ function serve(request: Exclude<Request, typeof CLOSE_FILES>): Reply<unknown> {
 
 port.on('message', (request: Request) => {
   if (request === CLOSE_FILES) return reads.closeFiles();
+  if ('turn' in request) return watchTurn(request.turn);
   const reply = serve(request);
   const packed = 'value' in reply && (reply.value as Partial<ReadAnswer>).packed;
   port.postMessage(reply, packed ? [packed.buffer as ArrayBuffer] : []);

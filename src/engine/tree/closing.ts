@@ -1,0 +1,55 @@
+import type { Condition } from '../background/scheduler.js';
+import type { Writer } from '../commit/writer.js';
+import type { Sharing } from '../sharing/sharing.js';
+import type { TreeState } from '../state/tree-state.js';
+
+/**
+ * - `settle`: flush, and finish the compactions that are due.
+ * - `flush`: flush, and leave compaction to the next writer.
+ * - `abort`: give up the active memtable's writes.
+ */
+export type CloseMode = 'settle' | 'flush' | 'abort';
+
+/** Starts the last work of a writer that has the lock. */
+export function startClosing(
+  state: TreeState,
+  writer: Writer,
+  sharing: Sharing | undefined,
+  mode: CloseMode,
+): Condition {
+  const { scheduler } = writer;
+  scheduler.compactions.isAtRest = true;
+  if (mode !== 'settle') writer.stopCompacting();
+  if (mode === 'abort') writer.logs.discardCurrent();
+  else if (!state.failure) writer.startFlush();
+  return () => {
+    // Whoever waits for the turn will also do the compactions.
+    if (state.failure || scheduler.flushLane.error !== undefined || sharing?.isAsked) {
+      writer.stopCompacting();
+    }
+    // No job may outlive the lock, even when the flush has failed.
+    if (!scheduler.isIdle) return false;
+    if (state.failure && mode !== 'abort' && state.active?.count) throw state.failure;
+    return writer.isSettled();
+  };
+}
+
+/** Frees all that a tree holds, and the lock last. */
+export function release(
+  state: TreeState,
+  writer: Writer | undefined,
+  sharing: Sharing | undefined,
+): void {
+  try {
+    sharing?.close();
+    state.readPool?.close();
+    writer?.close();
+    state.reads.close();
+    state.reader.logs.close();
+    if (!writer) state.adoptLogs([]);
+    state.sweep();
+    if (writer && sharing?.isInCall !== false) state.obsoleteFiles.bequeath();
+  } finally {
+    state.lock?.close();
+  }
+}
