@@ -8,7 +8,15 @@ import { finish } from '../../src/engine/care/task.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { lateRunner } from '../support/late-runner.js';
-import { addTo, bytes, CONFIGURATIONS, generator, Model, readAll } from '../support/model.js';
+import {
+  addTo,
+  bytes,
+  CONFIGURATIONS,
+  generator,
+  Model,
+  readAll,
+  retuned,
+} from '../support/model.js';
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
@@ -24,15 +32,10 @@ const WEIGHTS = {
   abort: 2,
   kill: 3,
   checkpoint: 2,
+  openReader: 3,
+  refreshReader: 3,
+  handOver: 0,
 };
-const LEVEL_DIRS = [
-  [],
-  [{ firstLevel: 0, lastLevel: 0, folder: '/fast/tables' }],
-  [
-    { firstLevel: 1, lastLevel: 1, folder: '/data/near' },
-    { firstLevel: 2, folder: '/far/away' },
-  ],
-];
 const FAULTS = {
   write: ['ENOSPC', 'EIO', 'short', 'short'],
   read: ['EIO', 'short'],
@@ -40,7 +43,8 @@ const FAULTS = {
   create: ['ENOSPC'],
 };
 
-/** Returns how many crash points it has checked. Every third seed makes calls fail as well. */
+/** Returns how many crash points it has checked. Every third seed makes calls fail as well,
+ * and every fourth has several processes share the tree. */
 export function crashRun(seed, skipsSync) {
   try {
     return new CrashRun(seed, skipsSync).run();
@@ -59,12 +63,17 @@ class CrashRun {
   possible = [];
   /** The model when the active memtable was last empty, which is what "abort" goes back to. */
   flushed = this.model;
+  /** Other processes: those that share the tree, and read-only ones with what they should see. */
+  peers = [];
+  readers = [];
 
   constructor(seed, skipsSync) {
     this.random = seeded(seed);
     this.draw = generator(this.random, 25);
     this.tuning = this.random.pick(Object.values(CONFIGURATIONS));
     this.faultRate = seed % 3 === 0 ? 0.02 : 0;
+    this.shared = seed % 4 === 2;
+    this.weights = { ...WEIGHTS, handOver: this.shared ? 25 : 0 };
     this.disk = new SimulatedDisk();
     if (skipsSync) this.disk.skipsSync = skipsSync;
   }
@@ -73,16 +82,19 @@ class CrashRun {
     this.watch(this.disk);
     this.open();
     for (let step = 0; step < STEPS; step++) {
-      this.attempt(() => this[this.random.weighted(WEIGHTS)]());
+      this.attempt(() => this[this.random.weighted(this.weights)]());
       if (this.finding) throw this.finding;
       if (!this.engine || this.engine.state.failure) this.attempt(() => this.reopen());
       if (!this.engine) this.open();
       this.possible = [];
-      this.attempt(() => same(readAll(this.engine), this.model.scan(this.nowMs)));
+      const current = [this.engine, ...this.peers].map((engine) => ({ engine, model: this.model }));
+      for (const { engine, model } of [...current, ...this.readers]) {
+        this.attempt(() => same(readAll(engine), model.scan(this.nowMs)));
+      }
       this.crash(this.disk, 0);
     }
     this.disk.before = () => undefined;
-    this.attempt(() => this.engine.close('flush'));
+    for (const engine of [this.engine, ...this.peers]) this.attempt(() => engine.close('flush'));
     if (this.finding) throw this.finding;
     return this.points;
   }
@@ -142,7 +154,10 @@ class CrashRun {
       };
     }
     this.points++;
-    const engine = Engine.open(PATH, { ...this.options(image), tuning: this.tuning });
+    const engine = Engine.open(PATH, {
+      ...this.options(image),
+      tuning: retuned(random, this.tuning),
+    });
     // A kill loses nothing that was acknowledged, synced or not.
     this.match(engine, [
       ...(isKill && depth === 0 ? [this.model] : this.allowed),
@@ -172,8 +187,9 @@ class CrashRun {
 
   open() {
     while (!this.engine) {
-      const tuning = { ...this.tuning, levelDirs: this.random.pick(LEVEL_DIRS) };
-      this.attempt(() => (this.engine = Engine.open(PATH, { ...this.options(this.disk), tuning })));
+      const tuning = retuned(this.random, this.tuning);
+      const options = { ...this.options(this.disk), tuning, shared: this.shared };
+      this.attempt(() => (this.engine = Engine.open(PATH, options)));
     }
     const { faultRate } = this;
     this.faultRate = 0;
@@ -246,7 +262,35 @@ class CrashRun {
   abort() {
     const { engine } = this;
     this.engine = undefined;
-    this.change(this.flushed, true, () => engine.close('abort'));
+    // Without a turn since its last hand-over, a process has nothing to give up or to flush.
+    if (engine.sharing?.follower.isLatestWriter === false) engine.close('abort');
+    else this.change(this.flushed, true, () => engine.close('abort'));
+  }
+
+  /** Another process takes the turn. The jobs of those who have lost it go on meanwhile. */
+  handOver() {
+    const { peers, random } = this;
+    const last = this.engine;
+    this.engine = peers.length === 2 || random.chance(0.7) ? peers.shift() : undefined;
+    peers.push(last);
+    this.flushed = this.model;
+    if (this.engine) this.attempt(() => this.engine.withTurn(() => {}));
+    else this.open();
+    for (const peer of peers) peer.sharing.jobs.hasResult();
+    // Whoever takes the turn first makes all earlier writes durable.
+    if (!this.faultRate) this.allowed = [this.model];
+  }
+
+  openReader() {
+    if (this.readers.length === 2) this.readers.shift().engine.close();
+    const engine = Engine.open(PATH, { ...this.options(this.disk), readOnly: true });
+    this.readers.push({ engine, model: this.model });
+  }
+
+  refreshReader() {
+    const { engine } = this.readers.pop() ?? {};
+    engine?.refresh();
+    if (engine) this.readers.push({ engine, model: this.model });
   }
 
   /** The run goes on from a kill in the middle of a flush, with a power cut still to come. */
@@ -258,7 +302,9 @@ class CrashRun {
     disk.before = () => undefined;
     Object.assign(this, { engine: undefined, model, allowed });
     this.watch(this.disk);
-    this.attempt(() => engine.close('flush'));
+    this.readers = [];
+    for (const killed of [engine, ...this.peers.splice(0)])
+      {this.attempt(() => killed.close('flush'));}
   }
 
   checkpoint() {

@@ -14,6 +14,8 @@ import {
   Model,
   openScan,
   readAll,
+  retuned,
+  STORED_OPTIONS,
   text,
 } from '../support/model.js';
 import { seeded } from '../support/random.js';
@@ -33,11 +35,12 @@ const WEIGHTS = {
   settle: 5,
   compact: 2,
   ingest: 3,
-  reopen: 3,
+  reopen: 5,
   kill: 3,
+  handOver: 30,
 };
 
-function run(seed, tuning) {
+function run(seed, configuration) {
   const random = seeded(seed);
   const draw = generator(random, random.pick([30, 400]), random.pick([600, 30_000]));
   const cacheBytes = random.pick([0, 16_384, 1 << 20]);
@@ -48,30 +51,38 @@ function run(seed, tuning) {
     warn: expect.unreachable,
   };
   let [fs, model, nowMs, held] = [new SimulatedDisk(), new Model(), 0, []];
-  const options = () => ({
+  // With an even seed, the engines on one disk stand for processes that share the tree.
+  const shared = seed % 2 === 0;
+  const peers = [];
+  const options = (tuning = retuned(random, configuration)) => ({
     fs,
     tuning,
+    shared,
     cacheBytes,
     logger,
     clock: () => nowMs,
     newRunner: lateRunner(random),
   });
-  let engine = Engine.open('/db', options());
+  let engine = Engine.open('/db', options(configuration));
 
   const checkReads = (reader, expected, atMs) => {
     const [key, range] = [draw.key(), draw.range()];
     same(text(reader.get(bytes(key))), expected.get(key, atMs));
     same(readAll(reader, range), expected.scan(atMs, range));
   };
-  const holdScan = (reader, expected) => {
+  const holdScan = (reader, expected, owner = engine, atMs = nowMs) => {
     const range = draw.range();
-    const [scanner, pairs] = [openScan(reader, range), expected.scan(nowMs, range)];
+    const [scanner, pairs] = [openScan(reader, range), expected.scan(atMs, range)];
     const use = () =>
       same(
         scanner.next() ? [text(scanner.entry.key), text(scanner.value())] : undefined,
         pairs.shift(),
       );
-    held.push({ use, close: () => scanner.close() });
+    held.push({ use, close: () => scanner.close(), engine: owner });
+  };
+  const close = (closing, mode) => {
+    held = held.filter((thing) => thing.engine !== closing);
+    closing.close(mode);
   };
   const steps = {
     commit() {
@@ -82,15 +93,40 @@ function run(seed, tuning) {
     get(key = draw.key()) {
       same(text(engine.get(bytes(key))), model.get(key, nowMs));
     },
-    scan: () => checkReads(engine, model, nowMs),
+    scan: () => checkReads(random.pick([engine, ...peers]), model, nowMs),
     hold() {
       if (random.chance(0.5)) return holdScan(engine, model);
+      let [expected, atMs] = [model, nowMs];
+      if (random.chance(0.7)) {
+        const snapshot = engine.snapshot();
+        held.push({
+          use: () => checkReads(snapshot, expected, atMs),
+          close: () => snapshot.close(),
+          engine,
+        });
+        return;
+      }
       // A read-only open stands for another process, which pins its files by a lock.
-      const [expected, atMs] = [model, nowMs];
-      const reader = random.chance(0.7)
-        ? engine.snapshot()
-        : Engine.open('/db', { fs, readOnly: true, clock: () => atMs });
-      held.push({ use: () => checkReads(reader, expected, atMs), close: () => reader.close() });
+      const reader = Engine.open('/db', { fs, readOnly: true, clock: () => atMs });
+      const use = () => {
+        if (random.chance(0.2)) {
+          holdScan(reader, expected, reader, atMs);
+          [expected, atMs] = [model, nowMs];
+          reader.refresh();
+        }
+        checkReads(reader, expected, atMs);
+      };
+      held.push({ use, close: () => close(reader) });
+    },
+    handOver() {
+      if (!shared) return;
+      peers.push(engine);
+      const isNew = peers.length < 3 && random.chance(0.3);
+      engine = isNew
+        ? Engine.open('/db', options())
+        : peers.splice(random.below(peers.length), 1)[0];
+      // Their jobs go on without the turn.
+      for (const peer of peers) peer.sharing.jobs.hasResult();
     },
     useHeld: () => random.pick(held)?.use(),
     release: () => held.splice(random.below(held.length), 1)[0]?.close(),
@@ -132,25 +168,30 @@ function run(seed, tuning) {
       model = model.after(puts);
     },
     reopen() {
-      for (const thing of held.splice(0)) thing.close();
-      engine.close(random.pick(['settle', 'flush']));
-      same(fs.openFiles, 0);
+      close(engine, random.pick(['settle', 'flush']));
       engine = Engine.open('/db', options());
     },
     kill() {
       [fs, held] = [fs.afterKill(), []];
-      engine.close('flush');
+      for (const killed of [engine, ...peers.splice(0)]) killed.close('flush');
       engine = Engine.open('/db', options());
     },
   };
   for (let step = 0; step < STEPS; step++) steps[random.weighted(WEIGHTS)]();
 
+  for (const thing of held.splice(0)) thing.close();
+  for (const peer of peers.splice(0)) peer.close();
   steps.reopen();
   same(readAll(engine), model.scan(nowMs));
   engine.close();
+  same(fs.openFiles, 0);
   const report = finish(verify('/db', { fs }));
   same(report.problems, []);
-  same(fs.list('/db').filter((name) => /^(\d|MANIFEST)/.test(name)).length, report.files);
+  const inLevelFolders = STORED_OPTIONS.levelDirs
+    .flat()
+    .flatMap(({ folder }) => (fs.kind(folder) ? fs.list(folder) : []));
+  const own = fs.list('/db').filter((name) => /^(\d|MANIFEST)/.test(name));
+  same(own.length + inLevelFolders.length, report.files);
   return reasons;
 }
 

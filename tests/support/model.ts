@@ -13,6 +13,36 @@ export const CONFIGURATIONS = {
   'weak filters': { memtableBytes: 30_000, levelRatio: 2, bloomFpr: 0.5 },
 };
 
+/** Every stored option, with values on both sides of each configuration's. */
+export const STORED_OPTIONS = {
+  memtableBytes: [1024, 2048, 4096, 30_000, 300_000],
+  memtableEntries: [3, 20, 1_000_000, 1_000_000],
+  maxLevels: [1, 2, 3, 7],
+  levelRatio: [2, 3, 10],
+  bloomFpr: [0.001, 0.01, 0.5],
+  compression: ['lz4', 'none'],
+  blobThresholdBytes: [0, 40, 400],
+  levelDirs: [
+    [],
+    [{ firstLevel: 0, lastLevel: 0, folder: '/fast/tables' }],
+    [
+      { firstLevel: 1, lastLevel: 1, folder: '/data/near' },
+      { firstLevel: 2, folder: '/far/away' },
+    ],
+  ],
+};
+
+/** The options of a reopen: each is the configuration's, another, or left as it is stored. */
+export function retuned(random, configuration) {
+  const tuning = { ...configuration };
+  for (const [name, values] of Object.entries(STORED_OPTIONS)) {
+    // A plain tree cannot become a blob tree.
+    if (name === 'blobThresholdBytes' && !(name in configuration)) continue;
+    if (random.chance(0.4)) tuning[name] = random.pick(values);
+  }
+  return tuning;
+}
+
 export class Model {
   constructor(entries = new Map()) {
     this.entries = entries;
