@@ -83,6 +83,12 @@ export function detectLayout(head: string, { options, keyFields }: Importer): Cs
     if (above.length > 0) options.warn(describeSkipped(above, delimiter, filled(names)));
     const isSpaced = delimiter !== ' ' && rows.slice(index).every(isSpacedRow);
     if (isSpaced) options.warn('a space follows every delimiter, and is taken as part of it');
+    else if (
+      rows[index].slice(1).some((name) => name.startsWith(' ')) &&
+      rows.slice(index + 1).some(isPartlySpaced)
+    ) {
+      options.warn('a space follows some delimiters and not others, and is kept as data');
+    }
     const keyColumns = columns.slice(0, wantedKeys.length);
     const valueColumn = columns.at(wantedKeys.length);
     return {
@@ -122,6 +128,10 @@ function describeSkipped(rows: string[][], delimiter: string, width: number): st
     ? ' (if there is none, add --no-header)'
     : '';
   return `skipped ${counted(rows.length, 'row')} above the header${advice}:${shown}`;
+}
+
+function isPartlySpaced(row: string[]): boolean {
+  return row.slice(1).some((cell) => cell.startsWith(' '));
 }
 
 function isSpacedRow(row: string[]): boolean {

@@ -114,7 +114,10 @@ export class LdbReader implements RecordReader {
 
   private keptCrs(endsInCr: boolean): number {
     this.hasUnexplainedCr ||= endsInCr && this.hasCrlf === true;
-    return Number(endsInCr && !this.hasCrlf);
+    if (!endsInCr || this.hasCrlf) return 0;
+    const message = `line ${this.lines.number} ends in CRLF and others in LF, so its CR is kept as data`;
+    this.importer.warnOnce('cr', message);
+    return 1;
   }
 
   private checkEnded(): void {

@@ -215,6 +215,8 @@ test.each([
   ['a.ldb', '0x61 ==> b\n', {}, /every key looks like hex.*--key-hex/],
   ['a.ldb', 'a ==> 0x68\nb ==> text\n', {}, undefined],
   ['a.ldb', 'a ==> 1\r\n', {}, /a CR .*--hex/],
+  ['a.ldb', 'a ==> 1\r\nb ==> 2\n', {}, /line 1 .*CR is kept/],
+  ['a.csv', 'key, value\na,1\nb, 2\n', {}, /space .* is kept/],
   ['a.ldb', 'a ==> b ==> c\n', {}, /line 1 has "==>" twice/],
 ])('%s %j with %j warns: %s', async (path, text, options, expected) => {
   const warnings = [];
