@@ -6,6 +6,9 @@ export { dumpBlobFile, type DumpedEntry, type DumpItem, dumpLogs, dumpTable } fr
 export { explain, type Explanation, type ReadStep, type StoredVersion } from './care/explain.js';
 export { Inventory } from './care/inventory.js';
 export { countImportedKeys } from './care/key-counts.js';
+export { countKeyGroups } from './care/key-group-census.js';
+export { estimateKeyGroups } from './care/key-group-estimate.js';
+export type { KeyGroups, Tally } from './care/key-groups.js';
 export {
   entriesOfLevel,
   rangeTombstonesWithin,
