@@ -13,9 +13,25 @@ export const GROUPS = [
   'Shell',
 ] as const;
 
+/** The exit status for a key that is missing, or a condition that does not hold. */
+export const UNMET_STATUS = 3;
+
+export interface TerminalControls {
+  /** The commands typed so far, in this shell and earlier ones. Oldest first. */
+  history(): string[];
+  /** Stops the running command, as Ctrl-C does. */
+  interrupt(): void;
+  /** Leaves the terminal to another program, until the returned function is called. */
+  lend(): () => void;
+}
+
 /** What a command may ask of the shell that runs it. */
 export interface ShellControls {
   showsTiming: boolean;
+  usesPager: boolean;
+  /** Absent if the shell is piped. */
+  terminal: TerminalControls | undefined;
+  source(path: string, charset: string | undefined): Promise<void>;
   end(how: 'exit' | 'abort'): void;
 }
 

@@ -12,6 +12,7 @@ const BAR_AFTER_MS = 1000;
 
 /** Keeps long work interruptible, and shows its progress on a terminal. */
 export class Pacer {
+  beforePause: (() => void) | undefined = undefined;
   private readonly startMs = elapsedMs();
   private lastTurnMs = this.startMs;
   private steps = 0;
@@ -31,31 +32,34 @@ export class Pacer {
 
   /** Lets a Ctrl-C be seen, and throws if there was one. `share` is how much is done, if known. */
   async pause(share?: number, detail = ''): Promise<void> {
+    this.beforePause?.();
+    await this.out.sink.diversion?.drained();
     await nextTurn();
     this.lastTurnMs = elapsedMs();
     if (this.signal?.aborted) throw cancelled();
     await this.show(share, detail);
   }
 
-  /** Visits at most `limit` entries, closes the scanner, and returns how many there were. */
+  /** Visits entries until `visit` has taken `limit` of them, closes the scanner, and returns how many it took. */
   async walk(
     scanner: Scanner,
     limit: number,
-    visit: (scanner: Scanner) => void,
+    visit: (scanner: Scanner) => boolean,
     expected?: number,
   ): Promise<number> {
     let count = 0;
+    let seen = 0;
     const visitUntilDue = (): boolean => {
       while (count < limit && scanner.next()) {
-        visit(scanner);
-        count++;
+        if (visit(scanner)) count++;
+        seen++;
         if (this.isDue()) return true;
       }
       return false;
     };
     try {
       while (visitUntilDue()) {
-        await this.pause(expected && count / expected, `${count.toLocaleString('en-US')} keys`);
+        await this.pause(expected && seen / expected, `${seen.toLocaleString('en-US')} keys`);
       }
       return count;
     } finally {
@@ -102,6 +106,7 @@ export class Pacer {
       if (
         !this.label ||
         this.out.isQuiet ||
+        this.out.sink.diversion?.isOnScreen ||
         elapsedMs() - this.startMs < BAR_AFTER_MS ||
         !isTerminal(2)
       ) {

@@ -1,22 +1,26 @@
 import { begin, commit, rollback } from './batches.js';
 import type { Command } from '../command-kit/command.js';
 import { dump } from './dump.js';
+import { edit } from './edit.js';
 import { explain } from './explain.js';
 import { exportCommand } from './export.js';
 import { importCommand } from './import.js';
+import { incr } from './incr.js';
 import { info } from './info.js';
-import { del, delPrefix, delRange, get, set } from './keys.js';
+import { del, delPrefix, delRange, set } from './keys.js';
+import { exists, get, ttl } from './lookups.js';
+import { prefixes } from './prefixes.js';
 import { levels } from './levels.js';
 import { checkpoint, compact, flush, repair, verify } from './maintenance.js';
 import { count, ll, range, scan } from './scans.js';
-import { abort, exit, help, timing } from './shell-commands.js';
+import { abort, clear, exit, help, history, pager, source, timing } from './shell-commands.js';
 
 /** Every command, in the order of the help. */
 export const COMMANDS: readonly Command[] = [
-  ...[set, get, del, scan, ll, range, count, delRange, delPrefix, info],
+  ...[set, get, del, scan, ll, range, count, exists, ttl, incr, edit, delRange, delPrefix, info],
   ...[begin, commit, rollback],
   ...[flush, compact, verify, repair, checkpoint],
   ...[importCommand, exportCommand],
-  ...[levels, explain, dump],
-  ...[help, timing, exit, abort],
+  ...[prefixes, levels, explain, dump],
+  ...[help, source, history, clear, pager, timing, exit, abort],
 ];

@@ -8,7 +8,7 @@ import { expandHome } from '../flags/home.js';
 import { formatOfName } from '../transfer/formats.js';
 import { defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { FORMAT_FLAG } from './import-flags.js';
-import { withPrefix } from './scans.js';
+import { FILTER_FLAGS, hintAtMatch, walkSelection, withPrefix } from './selection.js';
 
 export const exportCommand = defineCommand({
   name: 'export',
@@ -19,6 +19,7 @@ export const exportCommand = defineCommand({
   flags: {
     format: FORMAT_FLAG,
     prefix: valued('PREFIX', 'Only the keys with this prefix', String),
+    ...FILTER_FLAGS,
     plain: toggle('ldb: plain text, not hex'),
     noFormulaGuard: toggle("CSV, TSV: no leading ' on cells that look like formulas"),
   },
@@ -43,22 +44,19 @@ export const exportCommand = defineCommand({
     }
     const { newEntryWriter } = await import('../transfer/entry-writers.js');
     const { ExportFile } = await import('../transfer/export-file.js');
-    const expected = prefix ? undefined : treeStats(session.engine).entries;
+    const expected = prefix || flags.match ? undefined : treeStats(session.engine).entries;
     const target = file === '-' ? undefined : new ExportFile(path);
     const sink = target?.sink ?? out.rawSink();
     try {
       const warn = (message: string): void => out.warnOfData(`Warning: ${message}`);
       const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, warn });
       const pacer = context.pacer(target || !out.isTerminal ? 'exporting' : undefined);
-      const exported = await pacer.walk(
-        session.engine.scan(range),
-        Infinity,
-        (scanner) => {
-          writer.add(scanner.entry.key, scanner.value(), scanner.entry.expiresAtMs());
-          sink.flushIfFull();
-        },
-        expected,
-      );
+      const selection = { range, match: flags.match, grep: flags.grep, expected };
+      const exported = await walkSelection(context, pacer, selection, (key, value, expiresAtMs) => {
+        if (value) writer.add(key, value, expiresAtMs);
+        sink.flushIfFull();
+      });
+      if (exported === 0) hintAtMatch(context, prefix);
       writer.finish(exported);
       if (!target) return sink.flush();
       target.commit();

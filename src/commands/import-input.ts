@@ -5,7 +5,7 @@ import type { Context } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import type { ImportFlags } from './import-flags.js';
-import { withPrefix } from './scans.js';
+import { withPrefix } from './selection.js';
 
 /** What an import reads: a file, standard input or a LevelDB folder. */
 export interface ImportInput {

@@ -1,16 +1,21 @@
-// Commands on single keys, and range deletes.
+// Commands that write single keys, and range deletes.
 
 import { type Data, LsmError, MAX_VALUE_BYTES, prefixRange, Slice } from '../engine/basics.js';
+import type { Change } from '../session/session.js';
+import type { Codec } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
-import { escapeBytes } from '../text/escape.js';
 import { toggle, valued } from '../flags/flags.js';
-import { bytesField } from '../text/json.js';
 import { parseDurationMs } from '../flags/units.js';
-import { type Context, defineCommand } from '../command-kit/command.js';
+import { type Context, defineCommand, UNMET_STATUS } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
 import { missingOperand } from '../command-kit/invocation.js';
 
-const NOT_FOUND_STATUS = 3;
+const IF_VALUE = valued('VALUE', 'Only if the key has this value now; status 3 if not', String);
+const UNMET_REASONS = {
+  exists: 'the key exists',
+  not_found: 'not found',
+  differs: 'the value differs',
+};
 
 function acknowledge({ out }: Context, isBatched: boolean, detail?: string): void {
   if (isBatched) out.ok('batched, ready to commit', { batched: true });
@@ -27,12 +32,16 @@ export const set = defineCommand({
   flags: {
     ttl: valued('TIME', 'Expire after this long: 500ms, 30s, 5m, 12h, 7d', parseTtl),
     file: valued('FILE', 'Take the value from a file; - is standard input', String),
+    ifAbsent: toggle('Only if the key is not there; status 3 if it is'),
+    ifValue: IF_VALUE,
   },
   access: 'write',
   isDestructive: true,
   run(context, args) {
-    const { key, value, ttl, file } = args;
-    if (key === '') throw new UsageError('the key is empty; is it a variable that is not set?');
+    const { key, value, ttl, file, ifAbsent, ifValue } = args;
+    if (ifAbsent && ifValue !== undefined) {
+      throw new UsageError('give --if-absent or --if-value, not both');
+    }
     if (value === undefined && file === undefined) {
       // In "set k -q", the value has been taken for an option.
       const hasOptions = Object.keys(args).length > 1;
@@ -43,43 +52,17 @@ export const set = defineCommand({
       throw new UsageError('give a value or --file, not both');
     }
     const codec = context.codec();
-    const keyData = codec.parse(key);
-    const store = (data: Data): void =>
-      acknowledge(context, context.session.set(keyData, data, ttl), 'set');
+    const keyData = parseNewKey(codec, key);
+    const expected = ifValue === undefined ? undefined : codec.parse(ifValue);
+    const store = (data: Data): void => {
+      const expiresAtMs = context.session.engine.expiryAfter(ttl);
+      if (ifAbsent || expected !== undefined) {
+        changeIf(context, keyData, expected, { value: data, expiresAtMs });
+      } else acknowledge(context, context.session.set(keyData, data, expiresAtMs), 'set');
+    };
     return file === undefined
       ? store(codec.parse(value ?? ''))
       : readValue(context, file).then(store);
-  },
-});
-
-export const get = defineCommand({
-  name: 'get',
-  group: 'Core',
-  summary: "Print a key's value",
-  example: 'get greeting',
-  operands: ['key'],
-  flags: { raw: toggle('The exact bytes and no newline; status 3 if the key is missing') },
-  access: 'read',
-  run({ session, out, codec: codecInForce, setStatus }, { key, raw }) {
-    if (raw && out.isJson) throw new UsageError('give --raw or --json, not both');
-    const codec = codecInForce();
-    const keyData = codec.parse(key);
-    const found = session.get(keyData);
-    if (typeof found !== 'object') {
-      if (raw) return setStatus(NOT_FOUND_STATUS);
-      const text = out.style.faint(found ? '(deleted in batch)' : '(not found)');
-      return out.data(
-        text,
-        out.isJson ? { ...bytesField('key', Slice.of(keyData), codec), value: null } : {},
-      );
-    }
-    const { value, expiresAtMs } = found;
-    if (out.isJson) return out.entry(codec, Slice.of(keyData), value, expiresAtMs);
-    if (!raw && codec.name !== 'utf8') return out.sink.line(codec.show(value));
-    if (!raw && out.isTerminal) return out.sink.line(escapeBytes(value.subarray(), true));
-    out.sink.buffer.appendSlice(value);
-    if (!raw) out.sink.buffer.appendByte(0x0a);
-    out.sink.flushIfFull();
   },
 });
 
@@ -89,12 +72,16 @@ export const del = defineCommand({
   summary: 'Delete a key',
   example: 'del greeting',
   operands: ['key'],
-  flags: { weak: toggle('Write a weak tombstone; never batched', 'w') },
+  flags: { weak: toggle('Write a weak tombstone; never batched', 'w'), ifValue: IF_VALUE },
   access: 'write',
   isDestructive: true,
-  run(context, { key, weak = false }) {
+  run(context, { key, weak = false, ifValue }) {
     const { session, out } = context;
-    const isBatched = session.delete(context.codec().parse(key), weak);
+    const { parse } = context.codec();
+    if (ifValue !== undefined) {
+      return changeIf(context, parse(key), parse(ifValue), weak ? 'delete-weak' : 'delete');
+    }
+    const isBatched = session.delete(parse(key), weak);
     if (weak && session.batch) {
       out.warn('Warning: a weak delete is not batched; it was applied at once');
     }
@@ -135,9 +122,34 @@ export const delPrefix = defineCommand({
     if (start.length === 0 && !all) {
       throw new UsageError('an empty prefix would delete every key; add --all if you mean that');
     }
+    if (prefix?.endsWith('*')) {
+      context.out.warn('Warning: a prefix is plain text, so the * is part of it');
+    }
     acknowledge(context, context.session.deleteRange(start, prefixRange(start).end));
   },
 });
+
+export function parseNewKey(codec: Codec, word: string): Data {
+  if (word === '') throw new UsageError('the key is empty; is it a variable that is not set?');
+  return codec.parse(word);
+}
+
+/** Makes a change if the key has the expected value, or without one, if it is absent. */
+function changeIf(context: Context, key: Data, expected: Data | undefined, change: Change): void {
+  const { session, out } = context;
+  let reason: keyof typeof UNMET_REASONS | undefined;
+  session.update(expected === undefined ? '--if-absent' : '--if-value', key, (found) => {
+    if (expected === undefined) reason = found && 'exists';
+    else if (!found) reason = 'not_found';
+    else if (found.value.compare(Slice.of(expected)) !== 0) reason = 'differs';
+    return reason ? undefined : change;
+  });
+  if (!reason) return out.ok(typeof change === 'object' ? 'set' : undefined);
+  context.setStatus(UNMET_STATUS);
+  if (!out.isQuiet) {
+    out.data(out.style.caution(`(unchanged: ${UNMET_REASONS[reason]})`), { ok: false, reason });
+  }
+}
 
 function parseTtl(text: string): number {
   const ttlMs = parseDurationMs(text);

@@ -1,16 +1,18 @@
 // scan --long: every version in memory, then the live keys on disk that memory does not shadow.
 
-import { fromKeyText, type KeyRange } from '../engine/basics.js';
+import { fromKeyText, type KeyRange, type Slice } from '../engine/basics.js';
 import { type Entry, PAST_ALL_KEYS, type RangeTombstone, type Snapshot } from '../engine/index.js';
 import { rangeTombstonesWithin, storedParts, versionsInMemory } from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
+import { UsageError } from '../text/errors.js';
 import type { Context } from '../command-kit/command.js';
+import { MIN_VALUE_WIDTH, Screen } from '../command-kit/screen.js';
+import { keyFilter, narrowed, type Selection } from './selection.js';
 
-interface ListingFlags {
-  limit?: number;
-  reverse?: boolean;
+interface ListingFlags extends Omit<Selection, 'range'> {
   keys?: boolean;
+  full?: boolean;
 }
 
 type Section = 'memtable' | 'persisted';
@@ -31,9 +33,17 @@ export async function listInDetail(
   range: KeyRange,
   flags: ListingFlags,
 ): Promise<void> {
+  if (flags.grep) throw new UsageError('--grep cannot go with --long');
+  const screen = context.out.isTerminal && !flags.full ? await Screen.of(context.out) : undefined;
   const snapshot = context.session.engine.snapshot();
   try {
-    await new LongListing(context, snapshot, range, flags).print();
+    await new LongListing(
+      context,
+      snapshot,
+      narrowed(context, { ...flags, range }),
+      flags,
+      screen,
+    ).print();
   } finally {
     snapshot.close();
   }
@@ -41,6 +51,7 @@ export async function listInDetail(
 
 class LongListing {
   private readonly codec: Codec;
+  private readonly isWanted: ((key: Slice) => boolean) | undefined;
   private readonly counts = { memtable: 0, persisted: 0, tombstones: 0 };
 
   constructor(
@@ -48,8 +59,11 @@ class LongListing {
     private readonly snapshot: Snapshot,
     private readonly range: KeyRange,
     private readonly flags: ListingFlags,
+    /** What values are fitted to, if anything. */
+    private readonly screen: Screen | undefined,
   ) {
     this.codec = context.codec();
+    this.isWanted = keyFilter(this.codec, { ...flags, range });
   }
 
   async print(): Promise<void> {
@@ -103,6 +117,7 @@ class LongListing {
     const { codec, counts } = this;
     const { out } = this.context;
     const { key, seqno, type } = entry;
+    if (this.isWanted && !this.isWanted(key)) return;
     counts[section]++;
     if (entry.isTombstone()) counts.tombstones++;
     const stored = this.flags.keys ? undefined : this.snapshot.valueIn(entry);
@@ -115,15 +130,26 @@ class LongListing {
       };
       return out.data('', { ...fields, len: stored?.length, seqno, type, ...expiry, section });
     }
-    const shown = value && (section === 'memtable' ? preview(codec, value) : codec.show(value));
     const facts = [
       ...(stored ? [`len=${stored.length}`] : []),
       `seqno=${seqno}`,
       `type=${type}`,
       ...(expiry.expires_at ? [`expires=${expiry.expires_at}`] : []),
     ];
-    const pair = out.style.key(codec.show(key)) + (shown === undefined ? '' : ` = ${shown}`);
-    out.sink.line(`${pair} ${out.style.faint(`[${facts.join(', ')}]`)}`);
+    const [name, tail] = [codec.show(key), `[${facts.join(', ')}]`];
+    const shown = value ? ` = ${this.showValue(section, value, `${name} =  ${tail}`)}` : '';
+    out.sink.line(`${out.style.key(name)}${shown} ${out.style.faint(tail)}`);
+  }
+
+  private showValue(section: Section, value: Slice, restOfLine: string): string {
+    const { codec, screen, flags } = this;
+    if (section === 'memtable' && !flags.full) return preview(codec, value);
+    if (!screen) return codec.show(value);
+    return screen.fit(
+      codec,
+      value,
+      Math.max(MIN_VALUE_WIDTH, screen.columns - 1 - screen.widthOf(restOfLine)),
+    );
   }
 
   private printSpans(section: Section, spans: readonly RangeTombstone[]): void {

@@ -1,15 +1,20 @@
-import { intersect, type KeyRange, prefixRange, successor } from '../engine/basics.js';
+import { intersect, type KeyRange, successor } from '../engine/basics.js';
 import { scanEach, stretchesOf } from '../engine/index.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
+import { AlignedListing } from '../command-kit/aligned-listing.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { Screen } from '../command-kit/screen.js';
 import { listInDetail } from './long-listing.js';
+import { FILTER_FLAGS, hintAtMatch, toBytes, walkSelection, withPrefix } from './selection.js';
 
 const SCAN_FLAGS = {
   limit: valued('N', 'At most N entries', parseCount, 'n'),
   reverse: toggle('In descending order', 'r'),
   keys: toggle('Keys alone', 'k'),
   after: valued('KEY', 'Resume past KEY, in the direction of travel', String),
+  ...FILTER_FLAGS,
+  full: toggle('On a terminal, show long values whole'),
 };
 type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
 
@@ -28,6 +33,7 @@ export const scan = defineCommand({
     if (long) return listInDetail(context, range, flags);
     const count = await list(context, range, flags);
     context.out.heading(`${context.out.style.good('OK')} (${count} items)`);
+    if (count === 0) hintAtMatch(context, prefix);
   },
 });
 
@@ -66,23 +72,19 @@ export const count = defineCommand({
   summary: 'Count all keys, or those with a prefix',
   example: 'count user:',
   operands: ['prefix?'],
+  flags: FILTER_FLAGS,
   access: 'read',
-  async run(context, { prefix }) {
-    const bounds = withPrefix(context, prefix);
+  async run(context, { prefix, match, grep }) {
+    const range = withPrefix(context, prefix);
     warnOfBatch(context, 'count');
     const pacer = context.pacer('counting');
-    const total = await pacer.walk(context.session.engine.scan(bounds), Infinity, () => {});
+    const total = await ((match ?? grep)
+      ? walkSelection(context, pacer, { range, match, grep, isKeysOnly: true }, () => {})
+      : pacer.walk(context.session.engine.scan(range), Infinity, () => true));
     context.out.data(`${total}`, { count: total });
+    if (total === 0) hintAtMatch(context, prefix);
   },
 });
-
-export function withPrefix(context: Context, prefix: string | undefined): KeyRange {
-  return prefix ? prefixRange(toBytes(context, prefix)) : {};
-}
-
-function toBytes(context: Context, word: string): Buffer {
-  return Buffer.from(context.codec().parse(word));
-}
 
 function resume(context: Context, range: KeyRange, { after, reverse }: ScanFlags): KeyRange {
   if (after === undefined) return range;
@@ -90,19 +92,35 @@ function resume(context: Context, range: KeyRange, { after, reverse }: ScanFlags
   return intersect(range, reverse ? { end: key } : { start: successor(key) });
 }
 
-function list(
-  context: Context,
-  range: KeyRange,
-  { limit = Infinity, reverse, keys }: ScanFlags,
-): Promise<number> {
+async function list(context: Context, range: KeyRange, flags: ScanFlags): Promise<number> {
   const { session, out } = context;
+  const { limit, reverse, keys, match, grep, full = false } = flags;
   const codec = context.codec();
-  const isWhole = limit === Infinity && !reverse && !keys && !out.isJson;
-  if (isWhole && session.engine.settings.threads > 1) return listWithThreads(context, range);
-  return context.pacer().walk(session.engine.scan(range, reverse), limit, (scanner) => {
-    const { entry } = scanner;
-    out.entry(codec, entry.key, keys ? undefined : scanner.value(), entry.expiresAtMs());
-  });
+  const selection = { range, limit, reverse, match, grep, isKeysOnly: keys };
+  if (!out.isTerminal) {
+    const isWhole = limit === undefined && !(reverse || keys || match || grep || out.isJson);
+    if (isWhole && session.engine.settings.threads > 1) return listWithThreads(context, range);
+    return walkSelection(context, context.pacer(), selection, (key, value, expiresAtMs) =>
+      out.entry(codec, key, value, expiresAtMs),
+    );
+  }
+  const listing =
+    out.isJson || keys ? undefined : new AlignedListing(out, await Screen.of(out), codec, full);
+  const pacer = context.pacer((match ?? grep) && 'searching');
+  // A search that finds little shows each find as it comes.
+  pacer.beforePause = () => {
+    listing?.flush();
+    out.sink.flush();
+  };
+  try {
+    return await walkSelection(context, pacer, selection, (key, value, expiresAtMs) => {
+      out.beforeMessage?.();
+      if (listing && value) listing.add(key, value);
+      else out.entry(codec, key, value, expiresAtMs);
+    });
+  } finally {
+    listing?.flush();
+  }
 }
 
 async function listWithThreads(

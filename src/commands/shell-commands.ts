@@ -1,7 +1,12 @@
-import { parseChoice } from '../flags/units.js';
+import { parseCharset } from '../text/decoder.js';
+import { escapeText } from '../text/escape.js';
+import { valued } from '../flags/flags.js';
+import { parseChoice, parseCount } from '../flags/units.js';
 import { defineCommand } from '../command-kit/command.js';
 import { commandHelp, commandList, helpFields } from '../command-kit/help.js';
 import { findCommand } from '../command-kit/invocation.js';
+
+const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
 export const help = defineCommand({
   name: 'help',
@@ -22,6 +27,64 @@ export const help = defineCommand({
         commands: listed.map(helpFields),
       },
     );
+  },
+});
+
+export const source = defineCommand({
+  name: 'source',
+  group: 'Shell',
+  summary: 'Run the commands in a file',
+  example: 'source setup.lsm',
+  operands: ['file'],
+  flags: {
+    charset: valued('NAME', "The file's character set, if not UTF-8 or UTF-16", parseCharset),
+  },
+  access: 'shell',
+  run: ({ shell }, { file, charset }) => shell?.source(file, charset),
+});
+
+export const history = defineCommand({
+  name: 'history',
+  group: 'Shell',
+  summary: 'List the commands typed so far, or the last few',
+  example: 'history 10',
+  operands: ['count?'],
+  access: 'shell',
+  run({ shell, out }, { count }) {
+    const commands = shell?.terminal?.history() ?? [];
+    const first = count === undefined ? 0 : commands.length - parseCount(count);
+    for (const [i, command] of commands.entries()) {
+      const number = out.style.faint(`${i + 1}`.padStart(5));
+      if (i >= first) out.data(`${number}  ${escapeText(command)}`, { number: i + 1, command });
+    }
+    if (!shell?.terminal) out.note('Note: history is kept only on a terminal');
+  },
+});
+
+export const clear = defineCommand({
+  name: 'clear',
+  group: 'Shell',
+  summary: 'Clear the screen',
+  example: 'clear',
+  access: 'shell',
+  run({ shell, out }) {
+    if (shell?.terminal && process.env.TERM !== 'dumb') process.stdout.write(CLEAR_SCREEN);
+    if (out.isJson) out.ok();
+  },
+});
+
+export const pager = defineCommand({
+  name: 'pager',
+  group: 'Shell',
+  summary: 'Send long output through $PAGER',
+  example: 'pager on',
+  operands: ['state'],
+  usage: 'on|off',
+  access: 'shell',
+  run({ shell, out }, { state }) {
+    const usesPager = parseChoice(['on', 'off'])(state) === 'on';
+    if (shell) shell.usesPager = usesPager;
+    out.ok(`pager ${usesPager ? 'on' : 'off'}`);
   },
 });
 

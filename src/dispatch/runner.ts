@@ -21,7 +21,7 @@ export class Runner {
   constructor(
     readonly session: Session,
     readonly out: Output,
-    private readonly defaults: GeneralOptions,
+    private defaults: GeneralOptions,
     private readonly isVerbose: boolean,
   ) {
     this.context = {
@@ -51,6 +51,21 @@ export class Runner {
       return running instanceof Promise ? running.finally(() => this.tidy()) : undefined;
     } finally {
       if (!(running instanceof Promise)) this.tidy();
+    }
+  }
+
+  /** Makes the running command's general options the defaults, until `work` is done. */
+  async inheriting(work: () => Promise<void>): Promise<void> {
+    const { defaults, out } = this;
+    this.defaults = {
+      json: out.isJson || undefined,
+      quiet: out.isQuiet || undefined,
+      encoding: this.context.askedCodec?.name,
+    };
+    try {
+      await work();
+    } finally {
+      this.defaults = defaults;
     }
   }
 

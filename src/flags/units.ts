@@ -53,6 +53,22 @@ export function showDuration(durationMs: number): string {
   return `${durationMs.toFixed(durationMs < 10 ? 2 : 0)} ms`;
 }
 
+/** In its two largest units, as `2h 5m`. */
+export function showTimeLeft(durationMs: number): string {
+  if (durationMs < 1000) return `${durationMs}ms`;
+  let restMs = Math.round(durationMs / 1000) * 1000;
+  const parts = ['d', 'h', 'm', 's'].map((unit) => {
+    const count = Math.floor(restMs / UNITS_MS[unit]);
+    restMs %= UNITS_MS[unit];
+    return count > 0 ? `${count}${unit}` : '';
+  });
+  const first = parts.findIndex(Boolean);
+  return parts
+    .slice(first, first + 2)
+    .join(' ')
+    .trim();
+}
+
 function parseDecimal(text: string): number {
   return /^[\d.]+(e-?\d+)?$/i.test(text) ? Number(text) : NaN;
 }

@@ -1,6 +1,13 @@
 import { type Data, hasCode, LsmError, messageOf, NodeFileSystem } from '../engine/basics.js';
-import { type CloseMode, Engine, type EngineOptions, lookupKey } from '../engine/index.js';
+import {
+  type CloseMode,
+  Engine,
+  type EngineOptions,
+  lookupKey,
+  Transaction,
+} from '../engine/index.js';
 import { Inventory } from '../engine/inspect.js';
+import { UsageError } from '../text/errors.js';
 import { type Found, PendingBatch } from './pending-batch.js';
 
 /** A tree could not be opened. The reason is its `cause`. */
@@ -8,6 +15,9 @@ export class OpenError extends Error {}
 
 /** `begin`, `commit` or `rollback` came at the wrong time. */
 export class BatchStateError extends Error {}
+
+/** What an atomic step does to its key: put a value, delete it, or nothing. */
+export type Change = { value: Data; expiresAtMs?: number } | 'delete' | 'delete-weak' | undefined;
 
 export interface SessionOptions {
   engine: EngineOptions;
@@ -59,9 +69,33 @@ export class Session {
     return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.valueIn(entry) };
   }
 
+  /** When a key expires: `Infinity` if never, and `undefined` if it is not there. Reads no blob. */
+  expiryOf(key: Data): number | undefined {
+    const pending = this.batch?.get(lookupKey(key));
+    if (pending) return pending === 'deleted' ? undefined : (pending.expiresAtMs ?? Infinity);
+    const entry = this.engine.find(key);
+    return entry && (entry.expiresAtMs() ?? Infinity);
+  }
+
+  /** Reads a key and changes it, with no other write in between. Returns whether it changed. */
+  update(name: string, key: Data, decide: (found: Found | undefined) => Change): boolean {
+    if (this.batch) {
+      throw new UsageError(`${name} cannot be part of a batch; commit or roll back first`);
+    }
+    return Transaction.run(this.writing(), false, (transaction) => {
+      const entry = transaction.find(key);
+      const change = decide(
+        entry && { expiresAtMs: entry.expiresAtMs(), value: transaction.valueIn(entry) },
+      );
+      if (typeof change === 'object') {
+        transaction.batch().put(key, change.value, change.expiresAtMs);
+      } else if (change) transaction.batch().delete(key, change === 'delete-weak');
+      return change !== undefined;
+    });
+  }
+
   /** This and the other writes return whether they went into the batch. */
-  set(key: Data, value: Data, ttlMs: number | undefined): boolean {
-    const expiresAtMs = this.engine.expiryAfter(ttlMs);
+  set(key: Data, value: Data, expiresAtMs: number | undefined): boolean {
     if (this.batch) this.batch.writes.put(key, value, expiresAtMs);
     else this.writing().put(key, value, expiresAtMs);
     return this.batch !== undefined;

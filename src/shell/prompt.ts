@@ -89,6 +89,22 @@ export class Prompt {
     });
   }
 
+  /** Oldest first. */
+  typedLines(): string[] {
+    return this.history.toReversed();
+  }
+
+  /** Leaves the terminal to another program, until the returned function is called. */
+  lend(): () => void {
+    process.stdin.pause();
+    this.setMode(false);
+    return () => {
+      if (this.isClosed) return;
+      this.setMode(true);
+      process.stdin.resume();
+    };
+  }
+
   /** Gives the terminal back as it was. */
   close(): void {
     if (!this.isClosed) this.editor.close();

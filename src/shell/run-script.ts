@@ -17,7 +17,7 @@ export async function runScript(
   shell: ScriptTarget,
   source: Source,
   charset: string | undefined,
-  signal: AbortSignal,
+  signal: AbortSignal = new AbortController().signal,
 ): Promise<void> {
   const { session, out } = shell.runner;
   const commands = new ScriptCommands();

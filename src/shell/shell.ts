@@ -1,13 +1,17 @@
-import type { ShellControls } from '../command-kit/command.js';
+import { realpathSync } from 'node:fs';
+import type { ShellControls, TerminalControls } from '../command-kit/command.js';
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
+import { openInput } from '../command-kit/input.js';
 import type { Invocation } from '../command-kit/invocation.js';
 import { type Parsed, Parser, toInvocation } from '../dispatch/parser.js';
 import type { Runner } from '../dispatch/runner.js';
 import { COMMANDS } from '../commands/all-commands.js';
-import { counted, elapsedMs, hasCode } from '../engine/basics.js';
+import { cancelled, counted, elapsedMs, hasCode } from '../engine/basics.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { showDuration } from '../flags/units.js';
+import { paged } from './pager.js';
+import { runScript } from './run-script.js';
 import { describeLoss, explainUsage } from './slips.js';
 import { type Split, splitWords } from './words.js';
 
@@ -22,6 +26,8 @@ export interface ShellOptions {
 /** Runs lines, wherever they come from, and keeps what lasts from one to the next. */
 export class Shell implements ShellControls {
   showsTiming = false;
+  usesPager = false;
+  terminal: TerminalControls | undefined = undefined;
   /** Set once a command has asked to leave. */
   ending: 'exit' | 'abort' | undefined = undefined;
   /** Whether any line has gone wrong, and whether any work has failed. */
@@ -33,6 +39,8 @@ export class Shell implements ShellControls {
   private quotingWarnings = 0;
   /** Known for piped lines. */
   private lineNumber: number | undefined = undefined;
+  /** The files that are being sourced, the innermost last. */
+  private readonly scripts: { name: string; realPath: string }[] = [];
   private split: Split | undefined = undefined;
   private invocation: Invocation | undefined = undefined;
 
@@ -71,6 +79,25 @@ export class Shell implements ShellControls {
     }
   }
 
+  async source(name: string, charset = this.options.charset): Promise<void> {
+    const { runner, scripts, lineNumber, invocation } = this;
+    const { signal } = runner;
+    const source = openInput(runner.context, name);
+    const realPath = source.totalBytes === undefined ? source.path : realpathSync(source.path);
+    if (scripts.some((script) => script.realPath === realPath)) {
+      source.close();
+      throw new UsageError(`${name} is being run already, and would never end`);
+    }
+    scripts.push({ name, realPath });
+    try {
+      await runner.inheriting(() => runScript(this, source, charset, signal));
+      if (signal?.aborted) throw cancelled();
+    } finally {
+      scripts.pop();
+      Object.assign(this, { lineNumber, invocation, split: undefined });
+    }
+  }
+
   /** Closes the tree in the way that the shell was left. */
   close(wasSignalled: boolean): void {
     const { session, out } = this.runner;
@@ -86,15 +113,22 @@ export class Shell implements ShellControls {
     } finally {
       session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
     }
-    if (this.ending === 'exit') out.ok('flushed');
+    if (this.ending === 'exit') {
+      out.ok(session.options.access === 'read-only' ? undefined : 'flushed');
+    }
     out.sink.flush();
   }
 
   private invoke(parsed: Parsed): void | Promise<void> {
     const startMs = this.showsTiming ? elapsedMs() : undefined;
-    this.invocation = toInvocation(COMMANDS, parsed);
+    const { runner, terminal } = this;
+    const invocation = (this.invocation = toInvocation(COMMANDS, parsed));
     if (this.split?.loss) this.warnOfQuoting(describeLoss(this.split.loss));
-    const running = this.runner.run(this.invocation);
+    const { access, name } = invocation.command;
+    const isPaged = this.usesPager && terminal && (access === 'read' || name === 'history');
+    const running = isPaged
+      ? paged(runner.out, terminal, () => runner.run(invocation))
+      : runner.run(invocation);
     return running ? running.then(() => this.conclude(startMs)) : this.conclude(startMs);
   }
 
@@ -118,7 +152,7 @@ export class Shell implements ShellControls {
     // Nobody is there to retype a piped or pasted line, so its batch must not be stored without it.
     const isLostWrite = isUsage || (!isMisplaced && invocation?.command.access !== 'read');
     if (batch && isLostWrite && (lineNumber !== undefined || this.isPasted)) {
-      batch.spoiledBy ??= `${this.isPasted ? 'a pasted line' : `line ${lineNumber}`} failed`;
+      batch.spoiledBy ??= `${lineNumber === undefined ? 'a pasted line' : this.lineName()} failed`;
     }
     const cause = isUsage && this.split ? explainUsage(error, this.split) : error;
     if (hasCode(error, 'LSM_CANCELLED')) runner.out.error('Interrupted');
@@ -126,7 +160,12 @@ export class Shell implements ShellControls {
   }
 
   private where(): string {
-    return this.lineNumber === undefined ? '' : ` (line ${this.lineNumber})`;
+    return this.lineNumber === undefined ? '' : ` (${this.lineName()})`;
+  }
+
+  private lineName(): string {
+    const script = this.scripts.at(-1);
+    return `line ${this.lineNumber}${script ? ` of ${script.name}` : ''}`;
   }
 
   private warnOfQuoting(loss: string): void {

@@ -32,6 +32,11 @@ export async function runOnTerminal(shell: Shell, termination: AbortSignal): Pro
       }
     },
   });
+  shell.terminal = {
+    history: () => prompt.typedLines(),
+    interrupt: () => running.abort(),
+    lend: () => prompt.lend(),
+  };
   termination.addEventListener('abort', () => {
     running.abort();
     prompt.close();

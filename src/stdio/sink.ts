@@ -39,19 +39,31 @@ export function printError(text: string): void {
   }
 }
 
+/** Takes standard output's place for a while, as a pager does. */
+export interface Diversion {
+  /** Whether it has taken over the terminal. */
+  readonly isOnScreen: boolean;
+  write(bytes: Buffer): void;
+  /** Waits until it can take more. Rejects with LSM_CANCELLED if it wants no more. */
+  drained(): Promise<void>;
+}
+
 /** Gathers output, and hands it on in large pieces. */
 export class Sink {
   /** Append here, then call `flushIfFull`. */
   readonly buffer = new ByteBuffer();
+  diversion: Diversion | undefined = undefined;
 
   constructor(private readonly write: (bytes: Buffer) => void) {}
 
   /** Standard output. If `beforeWrite` throws, what was gathered is never shown. */
   static stdout(beforeWrite: () => void): Sink {
-    return new Sink((bytes) => {
+    const sink: Sink = new Sink((bytes) => {
       beforeWrite();
-      writeAll(1, bytes, 'standard output');
+      if (sink.diversion) sink.diversion.write(bytes);
+      else writeAll(1, bytes, 'standard output');
     });
+    return sink;
   }
 
   line(text: string): void {

@@ -14,15 +14,7 @@ import {
   until,
 } from '../support/built.js';
 import { newTreePath, scratch } from '../support/folders.js';
-import { onTerminal } from '../support/terminal.js';
-
-const [CTRL_C, CTRL_D, CTRL_R, UP] = ['\x03', '\x04', '\x12', '\x1b[A'];
-
-async function openShell(path = newTreePath(), options = {}) {
-  const shell = onTerminal([LSM, path], options);
-  await shell.sees('lsm> ');
-  return shell;
-}
+import { CTRL_C, CTRL_D, CTRL_R, onTerminal, openShell, UP } from '../support/terminal.js';
 
 function treeWith(keys) {
   const path = newTreePath();

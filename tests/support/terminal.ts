@@ -1,7 +1,17 @@
 import { stripVTControlCharacters } from 'node:util';
 import pty from 'node-pty';
 import { onTestFinished } from 'vitest';
-import { ENV, until } from './built.js';
+import { ENV, LSM, until } from './built.js';
+import { newTreePath } from './folders.js';
+
+export const [CTRL_C, CTRL_D, CTRL_R, CTRL_Z, UP] = ['\x03', '\x04', '\x12', '\x1a', '\x1b[A'];
+
+/** The shell of a tree, at its first prompt. */
+export async function openShell(path = newTreePath(), options = {}, ...args) {
+  const shell = onTerminal([LSM, path, ...args], options);
+  await shell.sees('lsm> ');
+  return shell;
+}
 
 /** A program on a real terminal. `sees` waits for text, and moves past it. */
 export function onTerminal(args, { env, cwd, cols = 100, file = process.execPath } = {}) {

@@ -1,0 +1,119 @@
+import { fromKeyText, Slice, sum } from '../engine/basics.js';
+import { treeStats } from '../engine/index.js';
+import {
+  countKeyGroups,
+  estimateKeyGroups,
+  type KeyGroups,
+  type Tally,
+} from '../engine/inspect.js';
+import { UsageError } from '../text/errors.js';
+import { bytesField } from '../text/json.js';
+import { toggle, valued } from '../flags/flags.js';
+import { parseCount } from '../flags/units.js';
+import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { Screen } from '../command-kit/screen.js';
+import { hintAtMatch, toBytes } from './selection.js';
+
+const SEPARATORS = [':', '/', '!'].map((text) => Buffer.from(text));
+const OTHERS = '(others)';
+const [TERMINAL_LIMIT, PIPED_LIMIT] = [20, 1000];
+const [KEYS_WIDTH, BYTES_WIDTH, MIN_BAR_WIDTH, MAX_BAR_WIDTH] = [13, 11, 10, 30];
+
+export const prefixes = defineCommand({
+  name: 'prefixes',
+  group: 'Looking inside',
+  summary: 'Show the keys as folders, with the size of each',
+  example: 'prefixes user:',
+  operands: ['prefix?'],
+  flags: {
+    separator: valued('TEXT', 'What ends a folder; by default, any of : / !', String),
+    exact: toggle('Count every key, however long that takes'),
+    limit: valued(
+      'N',
+      'At most N prefixes (default 20 on a terminal, or else 1000)',
+      parseCount,
+      'n',
+    ),
+  },
+  access: 'read',
+  async run(context, { prefix = '', separator, exact, limit }) {
+    const { session, out } = context;
+    if (separator === '') throw new UsageError('the separator is empty');
+    const options = {
+      prefix: prefix ? toBytes(context, prefix) : Buffer.alloc(0),
+      separators: separator === undefined ? SEPARATORS : [toBytes(context, separator)],
+      limit: limit ?? (out.isTerminal ? TERMINAL_LIMIT : PIPED_LIMIT),
+    };
+    warnOfBatch(context, 'prefixes');
+    const { engine } = session;
+    const found = exact
+      ? await context
+          .pacer('counting')
+          .run(countKeyGroups(engine, options, treeStats(engine).entries))
+      : estimateKeyGroups(engine, options);
+    if (out.isJson) printJson(context, found);
+    else await printTable(context, found);
+    if (found.groups.length > 0 || found.rest.keys > 0) return;
+    if (found.leaves.keys === 0) hintAtMatch(context, prefix);
+    else if (out.isTerminal && separator === undefined) {
+      out.note('Note: no : / or ! follows in these keys; --separator names another');
+    }
+  },
+});
+
+function printJson({ out, codec }: Context, { groups, leaves, rest }: KeyGroups): void {
+  const print = (kind: string, prefix: object, { keys, bytes, isExact }: Tally): void => {
+    if (keys > 0) out.data('', { kind, ...prefix, keys, bytes, exact: isExact });
+  };
+  for (const group of groups) {
+    print('prefix', bytesField('prefix', fromKeyText(group.prefix), codec()), group);
+  }
+  print('no_separator', { prefix: null }, leaves);
+  print('others', { prefix: null }, rest);
+}
+
+async function printTable(
+  { out, codec }: Context,
+  { groups, leaves, rest }: KeyGroups,
+): Promise<void> {
+  const screen = await Screen.of(out);
+  const { key, faint, strong } = out.style;
+  const show = (prefix: Slice): string => codec().show(prefix);
+  const rows = [
+    ...groups.map((group) => ({ ...group, label: show(fromKeyText(group.prefix)), paint: key })),
+    { ...leaves, label: '(no separator)', paint: faint },
+  ]
+    .sort((a, b) => b.bytes - a.bytes)
+    .concat({ ...rest, label: OTHERS, paint: faint })
+    .filter(({ keys }) => keys > 0);
+  const total = {
+    keys: sum(rows, ({ keys }) => keys),
+    bytes: sum(rows, ({ bytes }) => bytes),
+    isExact: [...groups, leaves, rest].every(({ isExact }) => isExact),
+  };
+  const room = screen.columns - 1 - KEYS_WIDTH - BYTES_WIDTH - 2;
+  const widest = rows.reduce((most, { label }) => Math.max(most, screen.widthOf(label)), 6);
+  const labelWidth = Math.max(6, Math.min(widest, room - MIN_BAR_WIDTH));
+  const barWidth = Math.max(1, Math.min(room - labelWidth, MAX_BAR_WIDTH));
+  const largest = Math.max(1, rows[0]?.bytes ?? 0);
+  const figures = ({ keys, bytes, isExact }: Tally): string => {
+    const [mark, count] = isExact ? ['', keys] : ['~', Number(keys.toPrecision(3))];
+    return (
+      `${mark}${count.toLocaleString('en-US')}`.padStart(KEYS_WIDTH) +
+      `${mark}${screen.size(bytes)}`.padStart(BYTES_WIDTH)
+    );
+  };
+  out.heading(
+    strong(
+      'Prefix'.padEnd(labelWidth) + 'Keys'.padStart(KEYS_WIDTH) + 'Bytes'.padStart(BYTES_WIDTH),
+    ),
+  );
+  for (const row of rows) {
+    const bar =
+      row.label === OTHERS ? '' : '█'.repeat(Math.round((row.bytes / largest) * barWidth)) || '▏';
+    const gap = ' '.repeat(Math.max(0, labelWidth - screen.widthOf(row.label)));
+    out.sink.line(`${row.paint(row.label)}${gap}${figures(row)}  ${bar}`.trimEnd());
+  }
+  out.heading(strong('Total'.padEnd(labelWidth) + figures(total)));
+  if (!total.isExact) out.heading(faint('~ marks an estimate; --exact counts'));
+}

@@ -1,0 +1,118 @@
+// Which entries a listing, a count or an export takes.
+
+import { intersect, type KeyRange, KIB, MIB, prefixRange, type Slice } from '../engine/basics.js';
+import type { Scanner } from '../engine/index.js';
+import { type Codec, toWord } from '../text/codec.js';
+import { shorten } from '../text/escape.js';
+import { parseGlob } from '../text/glob.js';
+import { type FlagValues, valued } from '../flags/flags.js';
+import type { Context } from '../command-kit/command.js';
+import type { Pacer } from '../command-kit/pacer.js';
+import { parsePattern, ValueMatcher } from '../command-kit/value-matcher.js';
+import { EntryBatch, type Visitor } from './entry-batch.js';
+
+const [FIRST_BATCH_BYTES, MAX_BATCH_BYTES] = [16 * KIB, MIB];
+
+export const FILTER_FLAGS = {
+  match: valued('GLOB', "Only keys that match, as in 'user:*:name'", parseGlob),
+  grep: valued('REGEX', 'Only values that hold a match; (?i) first ignores case', parsePattern),
+};
+
+export interface Selection extends FlagValues<typeof FILTER_FLAGS> {
+  range: KeyRange;
+  reverse?: boolean;
+  limit?: number;
+  /** Whether `visit` does without values, so that no blob need be read. */
+  isKeysOnly?: boolean;
+  /** About how many keys the range has, for the progress bar. */
+  expected?: number;
+}
+
+export function toBytes(context: Context, word: string): Buffer {
+  return Buffer.from(context.codec().parse(word));
+}
+
+export function withPrefix(context: Context, prefix: string | undefined): KeyRange {
+  return prefix ? prefixRange(toBytes(context, prefix)) : {};
+}
+
+/** For a prefix that has found nothing. */
+export function hintAtMatch({ out }: Context, prefix: string | undefined): void {
+  if (!prefix?.includes('*')) return;
+  out.note(`Note: a prefix is plain text; for a pattern, use scan --match '${shorten(prefix)}'`);
+}
+
+/** Patterns see keys as they are typed, so only in UTF-8 does a literal start stand for bytes. */
+export function narrowed(context: Context, { range, match }: Selection): KeyRange {
+  const isText = context.codec().name === 'utf8';
+  return match && isText ? intersect(range, withPrefix(context, match.literalStart)) : range;
+}
+
+export function keyFilter(
+  codec: Codec,
+  { match }: Selection,
+): ((key: Slice) => boolean) | undefined {
+  const textOf = (key: Slice): string => {
+    const text = key.text();
+    return text.includes('\uFFFD') ? toWord(key.subarray()) : text;
+  };
+  return match && ((key) => match.matches(codec.name === 'utf8' ? textOf(key) : codec.show(key)));
+}
+
+/** Visits the selected entries in order, and returns how many there were. */
+export function walkSelection(
+  context: Context,
+  pacer: Pacer,
+  selection: Selection,
+  visit: Visitor,
+): Promise<number> {
+  const { reverse, limit = Infinity, isKeysOnly, grep, expected } = selection;
+  const codec = context.codec();
+  const isWanted = keyFilter(codec, selection);
+  const scanner = context.session.engine.scan(narrowed(context, selection), reverse);
+  if (grep) return walkMatching(scanner, pacer, codec, { ...selection, grep }, visit);
+  const step = ({ entry }: Scanner): boolean => {
+    if (isWanted && !isWanted(entry.key)) return false;
+    visit(entry.key, isKeysOnly ? undefined : scanner.value(), entry.expiresAtMs());
+    return true;
+  };
+  return pacer.walk(scanner, limit, step, expected);
+}
+
+async function walkMatching(
+  scanner: Scanner,
+  pacer: Pacer,
+  codec: Codec,
+  selection: Selection & { grep: RegExp },
+  visit: Visitor,
+): Promise<number> {
+  const { limit = Infinity, isKeysOnly, grep, expected } = selection;
+  const isWanted = keyFilter(codec, selection);
+  const matcher = new ValueMatcher(grep, pacer.signal);
+  const batch = new EntryBatch(codec);
+  let [count, seen, isOver] = [0, 0, false];
+  const fill = (batchBytes: number): void => {
+    for (batch.clear(); batch.bytes.length < batchBytes && !pacer.isDue(); seen++) {
+      if ((isOver = !scanner.next())) return;
+      if (!isWanted || isWanted(scanner.entry.key)) batch.add(scanner);
+    }
+  };
+  try {
+    for (
+      let bytes = FIRST_BATCH_BYTES;
+      !isOver && count < limit;
+      bytes = Math.min(bytes * 2, MAX_BATCH_BYTES)
+    ) {
+      fill(bytes);
+      const found = await matcher.find(batch.bytes.subarray(), batch.textSpans);
+      for (const index of found.slice(0, limit - count)) batch.visit(index, isKeysOnly, visit);
+      count = Math.min(limit, count + found.length);
+      await pacer.pause(expected && seen / expected, `${seen.toLocaleString('en-US')} keys`);
+    }
+    return count;
+  } finally {
+    scanner.close();
+    pacer.end();
+    await matcher.close();
+  }
+}
