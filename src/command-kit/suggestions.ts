@@ -70,10 +70,9 @@ function editDistance(a: string, b: string): number {
     const row = (rows[i] = [i]);
     for (let j = 1; j <= b.length; j++) {
       const isSwap = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      const change = isSwap
-        ? rows[i - 2][j - 2] + 1
-        : rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]);
-      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, change);
+      const swap = isSwap ? rows[i - 2][j - 2] + 1 : Infinity;
+      const change = rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]);
+      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, change, swap);
     }
   }
   return rows[a.length][b.length];
