@@ -6,6 +6,7 @@ import { type Parsed, Parser, toInvocation } from '../dispatch/parser.js';
 import { Runner } from '../dispatch/runner.js';
 import { COMMANDS } from '../commands/all-commands.js';
 import { hasCode } from '../engine/basics.js';
+import { CAN_SHARE } from '../engine/index.js';
 import { Session } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
@@ -21,6 +22,7 @@ import {
   TUNING_FLAGS,
 } from './program-flags.js';
 import { programHelp } from './program-help.js';
+import { waitNotice } from './wait-notice.js';
 
 const FAILED = 1;
 const USAGE = 2;
@@ -76,13 +78,25 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   if (invocation?.command.access === 'shell') {
     throw new UsageError(`'${invocation.command.name}' works only in the shell: lsm ${path}`);
   }
+  if (options.shared && (options.exclusive || options.readOnly)) {
+    throw new UsageError(
+      `--shared cannot go with ${options.exclusive ? '--exclusive' : '--read-only'}`,
+    );
+  }
   const log = new Log(options);
   log.info(`starting lsm (${packageName} ${version}), log level: ${log.level}`);
   log.trace(`command: ${invocation?.command.name ?? '(shell)'}, path: ${path}`);
 
   const isPiped = !invocation && !(isTerminal(0) && isTerminal(1));
+  const sharesByDefault = !isPiped && CAN_SHARE && !options.exclusive && !options.readOnly;
   const session: Session = new Session(path, {
-    engine: { ...toEngineOptions(options), logger: log, groupCommit: isPiped },
+    engine: {
+      ...toEngineOptions(options),
+      logger: log,
+      groupCommit: isPiped,
+      shared: !invocation && (options.shared ?? sharesByDefault),
+      onWait: waitNotice(() => runner),
+    },
     access:
       options.readOnly || invocation?.command.leavesTreeAlone?.(invocation.args)
         ? 'read-only'
@@ -93,7 +107,7 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   });
   // No answer leaves before the writes that it acknowledges are synced.
   const out = new Output(Sink.stdout(() => session.sync()));
-  const runner = new Runner(session, out, options, log.shows('info'));
+  const runner: Runner = new Runner(session, out, options, log.shows('info'));
   await out.useColour();
   if (options.separationThreshold !== undefined && !options.blobTree) {
     out.warn('Warning: --separation-threshold has no effect without --blob-tree');
@@ -120,6 +134,8 @@ async function runOnce(runner: Runner, invocation: Invocation): Promise<number> 
   const termination = invocation.command.tidiesUp ? new Termination() : undefined;
   runner.signal = termination?.signal;
   try {
+    // The signals that we now catch must be heard during a wait for the lock, too.
+    if (termination && session.options.access === 'write') await runner.awaitTurn();
     await runner.run(invocation);
     session.sync();
     out.sink.flush();

@@ -20,6 +20,8 @@ export const MAIN_FLAGS = {
   ...GENERAL_FLAGS,
   verbose: { short: 'v', help: 'Log more: -v info, -vv debug, -vvv trace', parse: Number },
   readOnly: toggle('Open the shell beside a writer, and change nothing'),
+  shared: toggle('A piped shell takes turns with other writers, as one on a terminal does'),
+  exclusive: toggle('A shell on a terminal keeps other writers out, as a piped one does'),
   lockTimeout: valued(
     'TIME',
     'How long to wait for another writer (default 10s)',

@@ -1,3 +1,4 @@
+import { counted } from '../engine/basics.js';
 import { defineCommand } from '../command-kit/command.js';
 
 export const begin = defineCommand({
@@ -19,8 +20,12 @@ export const commit = defineCommand({
   example: 'commit',
   access: 'shell',
   run({ session, out }) {
-    const operations = session.commit();
+    const { operations, foreignWrites } = session.commit();
     out.ok('batch committed, ready to flush', { operations });
+    if (foreignWrites === 0) return;
+    out.warn(
+      `Warning: another process wrote since begin (${counted(foreignWrites, 'write')}); the batch is stored over that`,
+    );
   },
 });
 

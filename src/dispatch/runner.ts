@@ -15,6 +15,8 @@ export class Runner {
   status = 0;
   /** Aborted to stop the running command. */
   signal: AbortSignal | undefined = undefined;
+  /** Aborted to end a wait for the lock. Syncing and closing wait whatever the signals. */
+  waitSignal: AbortSignal | undefined = undefined;
   readonly context: Context;
   private readonly pacers: Pacer[] = [];
 
@@ -51,6 +53,16 @@ export class Runner {
       return running instanceof Promise ? running.finally(() => this.tidy()) : undefined;
     } finally {
       if (!(running instanceof Promise)) this.tidy();
+    }
+  }
+
+  /** Waits until this process may write, in a way that an interrupt can end. */
+  async awaitTurn(): Promise<void> {
+    this.waitSignal = this.signal;
+    try {
+      await this.session.awaitTurn();
+    } finally {
+      this.waitSignal = undefined;
     }
   }
 

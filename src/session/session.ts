@@ -1,11 +1,5 @@
 import { type Data, hasCode, LsmError, messageOf, NodeFileSystem } from '../engine/basics.js';
-import {
-  type CloseMode,
-  Engine,
-  type EngineOptions,
-  lookupKey,
-  Transaction,
-} from '../engine/index.js';
+import { type CloseMode, Engine, type EngineOptions, lookupKey } from '../engine/index.js';
 import { Inventory } from '../engine/inspect.js';
 import { UsageError } from '../text/errors.js';
 import { type Found, PendingBatch } from './pending-batch.js';
@@ -33,6 +27,7 @@ export class Session {
   hasWritten = false;
   private opened: Engine | undefined = undefined;
   private hasUnsyncedWrites = false;
+  private foreignWritesAtBegin = 0;
 
   constructor(
     readonly path: string,
@@ -41,6 +36,20 @@ export class Session {
 
   get engine(): Engine {
     return (this.opened ??= this.opening(() => this.open()));
+  }
+
+  /** Waits for the writer's lock with the event loop running. It makes no tree. */
+  async awaitTurn(): Promise<void> {
+    if (this.opened) return this.opened.withTurnAsync(() => {});
+    if (!this.exists()) return;
+    this.opened = await Engine.openAsync(this.path, this.options.engine).catch((cause: unknown) => {
+      throw hasCode(cause, 'LSM_CANCELLED') ? cause : new OpenError(messageOf(cause), { cause });
+    });
+  }
+
+  /** Lets other writers in at once, if the tree is shared. */
+  handOver(): void {
+    this.opened?.handOver();
   }
 
   /** How the tree's keys are shown by default. It makes no tree to find out. */
@@ -62,11 +71,7 @@ export class Session {
 
   /** Good until the next read. */
   get(key: Data): Found | 'deleted' | undefined {
-    const { engine } = this;
-    const pending = this.batch?.get(lookupKey(key));
-    if (pending) return pending;
-    const entry = engine.find(key);
-    return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.valueIn(entry) };
+    return this.batch?.get(lookupKey(key)) ?? this.stored(key);
   }
 
   /** When a key expires: `Infinity` if never, and `undefined` if it is not there. Reads no blob. */
@@ -82,14 +87,11 @@ export class Session {
     if (this.batch) {
       throw new UsageError(`${name} cannot be part of a batch; commit or roll back first`);
     }
-    return Transaction.run(this.writing(), false, (transaction) => {
-      const entry = transaction.find(key);
-      const change = decide(
-        entry && { expiresAtMs: entry.expiresAtMs(), value: transaction.valueIn(entry) },
-      );
-      if (typeof change === 'object') {
-        transaction.batch().put(key, change.value, change.expiresAtMs);
-      } else if (change) transaction.batch().delete(key, change === 'delete-weak');
+    const engine = this.writing();
+    return engine.withTurn(() => {
+      const change = decide(this.stored(key));
+      if (typeof change === 'object') engine.put(key, change.value, change.expiresAtMs);
+      else if (change) engine.delete(key, change === 'delete-weak');
       return change !== undefined;
     });
   }
@@ -117,11 +119,15 @@ export class Session {
   begin(): void {
     if (this.batch) throw new BatchStateError('batch already active');
     this.engine.checkWritable();
+    this.foreignWritesAtBegin = this.engine.sharedWrites().foreign;
     this.batch = new PendingBatch();
   }
 
-  /** Returns the number of operations. A batch that the disk refuses stays open for another try. */
-  commit(): number {
+  /**
+   * Returns the number of operations, and of other processes' writes since `begin`. A batch that
+   * the disk refuses stays open for another try.
+   */
+  commit(): { operations: number; foreignWrites: number } {
     const { writes, spoiledBy } = this.activeBatch();
     if (spoiledBy) {
       this.batch = undefined;
@@ -130,9 +136,13 @@ export class Session {
         `nothing of the batch was stored, because ${spoiledBy}`,
       );
     }
-    this.writing().commit(writes);
-    this.batch = undefined;
-    return writes.count;
+    const engine = this.writing();
+    return engine.withTurn(() => {
+      const foreignWrites = engine.sharedWrites().foreign - this.foreignWritesAtBegin;
+      engine.commit(writes);
+      this.batch = undefined;
+      return { operations: writes.count, foreignWrites };
+    });
   }
 
   rollback(): void {
@@ -147,9 +157,20 @@ export class Session {
     this.opened?.sync();
   }
 
-  /** The writes of this session that are in no table, and not on their way into one. */
-  unflushedWrites(): number {
-    return this.opened?.unflushedWrites ?? 0;
+  /**
+   * Closes the tree, and gives up this session's unflushed writes. Returns how many those were, and
+   * how many more had been kept when another process took its turn.
+   */
+  abort(): { dropped: number; handedOver: number } {
+    const { opened } = this;
+    const closeCounting = (): { dropped: number; handedOver: number } => {
+      const handedOver = opened?.sharedWrites().handedOver ?? 0;
+      const dropped = opened?.unflushedWrites ?? 0;
+      this.close('abort');
+      return { dropped, handedOver };
+    };
+    const mayDrop = opened && !opened.settings.readOnly && opened.unflushedWrites > 0;
+    return mayDrop ? opened.withTurn(closeCounting) : closeCounting();
   }
 
   /** Lets go of a tree that is open read-only, so that the next command sees it afresh. */
@@ -161,6 +182,12 @@ export class Session {
     const { opened } = this;
     this.opened = undefined;
     opened?.close(mode);
+  }
+
+  private stored(key: Data): Found | undefined {
+    const { engine } = this;
+    const entry = engine.find(key);
+    return entry && { expiresAtMs: entry.expiresAtMs(), value: engine.valueIn(entry) };
   }
 
   private activeBatch(): PendingBatch {

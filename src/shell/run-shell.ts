@@ -1,5 +1,5 @@
 import type { Runner } from '../dispatch/runner.js';
-import { Termination } from '../stdio/signals.js';
+import { beforeSuspension, Termination } from '../stdio/signals.js';
 import { runPiped } from './pipe.js';
 import { Shell, type ShellOptions } from './shell.js';
 
@@ -11,6 +11,8 @@ export async function runShell(
 ): Promise<number> {
   // A tree that cannot be opened is reported before any line is read.
   runner.session.engine.checkOpen();
+  // A stopped process could not hand over when it is asked to.
+  if (runner.session.options.engine.shared) beforeSuspension(() => runner.session.handOver());
   const termination = new Termination();
   const shell = new Shell(runner, { ...options, bail: isPiped && options.bail });
   try {

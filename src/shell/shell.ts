@@ -10,7 +10,7 @@ import { cancelled, counted, elapsedMs, hasCode } from '../engine/basics.js';
 import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { showDuration } from '../flags/units.js';
-import { paged } from './pager.js';
+import { runAttended } from './attended.js';
 import { runScript } from './run-script.js';
 import { describeLoss, explainUsage } from './slips.js';
 import { type Split, splitWords } from './words.js';
@@ -104,14 +104,9 @@ export class Shell implements ShellControls {
     try {
       out.sink.flush();
       if (session.batch) out.warnOfData('Warning: discarding uncommitted batch');
-      if (this.ending === 'abort') {
-        const count = session.unflushedWrites();
-        const text = `Warning: dropped ${counted(count, 'unflushed write')}`;
-        if (count > 0) out.warnOfData(text);
-        else out.warn(text);
-      }
     } finally {
-      session.close(this.ending === 'abort' ? 'abort' : wasSignalled ? 'flush' : 'settle');
+      if (this.ending === 'abort') this.abort();
+      else session.close(wasSignalled ? 'flush' : 'settle');
     }
     if (this.ending === 'exit') {
       out.ok(session.options.access === 'read-only' ? undefined : 'flushed');
@@ -119,15 +114,26 @@ export class Shell implements ShellControls {
     out.sink.flush();
   }
 
+  private abort(): void {
+    const { session, out } = this.runner;
+    const { dropped, handedOver } = session.abort();
+    const text = `Warning: dropped ${counted(dropped, 'unflushed write')}`;
+    if (dropped > 0) out.warnOfData(text);
+    else out.warn(text);
+    if (handedOver === 0) return;
+    out.warnOfData(
+      `Warning: could not give up ${counted(handedOver, 'write')} from before another process took its turn`,
+    );
+  }
+
   private invoke(parsed: Parsed): void | Promise<void> {
     const startMs = this.showsTiming ? elapsedMs() : undefined;
     const { runner, terminal } = this;
     const invocation = (this.invocation = toInvocation(COMMANDS, parsed));
     if (this.split?.loss) this.warnOfQuoting(describeLoss(this.split.loss));
-    const { access, name } = invocation.command;
-    const isPaged = this.usesPager && terminal && (access === 'read' || name === 'history');
-    const running = isPaged
-      ? paged(runner.out, terminal, () => runner.run(invocation))
+    const isAttended = terminal && this.scripts.length === 0;
+    const running = isAttended
+      ? runAttended(runner, invocation, this.usesPager ? terminal : undefined)
       : runner.run(invocation);
     return running ? running.then(() => this.conclude(startMs)) : this.conclude(startMs);
   }

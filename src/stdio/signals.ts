@@ -17,3 +17,13 @@ export class Termination {
     }
   }
 }
+
+/** Calls `prepare` whenever Ctrl-Z is about to stop the process. */
+export function beforeSuspension(prepare: () => void): void {
+  process.once('SIGTSTP', () => {
+    prepare();
+    // With no listener left, this stops us until we are continued.
+    process.kill(process.pid, 'SIGTSTP');
+    beforeSuspension(prepare);
+  });
+}

@@ -1,0 +1,20 @@
+import type { TerminalControls } from '../command-kit/command.js';
+import type { Invocation } from '../command-kit/invocation.js';
+import type { Runner } from '../dispatch/runner.js';
+import { paged } from './pager.js';
+
+/** Runs a command for a person: Ctrl-C ends a wait for the lock, and long output may be paged. */
+export async function runAttended(
+  runner: Runner,
+  invocation: Invocation,
+  pagerTerminal: TerminalControls | undefined,
+): Promise<void> {
+  const { session, out } = runner;
+  const { command, args } = invocation;
+  const isWrite = command.access === 'write' && !command.leavesTreeAlone?.(args);
+  const needsTurn = session.batch ? command.name === 'commit' : isWrite;
+  if (needsTurn && session.options.engine.shared) await runner.awaitTurn();
+  const isListing = command.access === 'read' || command.name === 'history';
+  if (!pagerTerminal || !isListing) return runner.run(invocation);
+  return paged(out, pagerTerminal, () => runner.run(invocation));
+}
