@@ -9,7 +9,10 @@ export type Rules = Readonly<Record<string, Rule>>;
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isData = (value: unknown): value is Data =>
-  typeof value === 'string' || value instanceof Uint8Array;
+  typeof value === 'string' ||
+  value instanceof Uint8Array ||
+  // One of another realm, as every Buffer is under jsdom.
+  (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array');
 
 const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean'];
 const DATA: Rule = ['a string or a Uint8Array', isData];

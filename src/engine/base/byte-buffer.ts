@@ -74,7 +74,7 @@ export class ByteBuffer implements Memory {
   /** Appends any kind of data, and returns its length in bytes. */
   append(data: Data | Slice): number {
     if (typeof data === 'string') return this.appendText(data);
-    if (data instanceof Uint8Array) {
+    if (ArrayBuffer.isView(data)) {
       this.reserve(data.length);
       this.bytes.set(data, this.length);
       this.length += data.length;

@@ -104,5 +104,7 @@ export function hasSystemCode(error: unknown, ...codes: string[]): boolean {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  // Not `instanceof`: under jest, Node's own errors are of another realm.
+  const message = (error as Partial<Error> | undefined)?.message;
+  return typeof message === 'string' ? message : String(error);
 }
