@@ -196,4 +196,9 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   close(): void {
     this.#engine.close();
   }
+
+  /** @example using tree = LsmTree.open('./db'); */
+  [Symbol.dispose](): void {
+    this.close();
+  }
 }

@@ -3,7 +3,7 @@ import { getEach, type Reader, type Scanner } from '../engine/index.js';
 import { checkData, checkOptions, RANGE, READ, SCAN } from './arguments.js';
 import { toKeyRange } from './bounds.js';
 import type { Decoded, Encoding, RangeOptions, ReadOptions, ScanOptions } from './options.js';
-import { ScanIterator } from './scan-iterator.js';
+import { type Scan, ScanIterator } from './scan-iterator.js';
 
 const ENTRY_READERS = {
   utf8: (scanner: Scanner) => [scanner.entry.key.text(), scanner.value().text()],
@@ -67,9 +67,7 @@ export class Readable<E extends Encoding> {
    *
    * @example for (const [key, value] of tree.scan({ prefix: 'user:', limit: 20 })) show(key, value);
    */
-  scan<F extends Encoding = E>(
-    options?: ScanOptions<F>,
-  ): IterableIterator<[Decoded<F>, Decoded<F>]> {
+  scan<F extends Encoding = E>(options?: ScanOptions<F>): Scan<[Decoded<F>, Decoded<F>]> {
     return this.#iterate(ENTRY_READERS, options);
   }
 
@@ -78,7 +76,7 @@ export class Readable<E extends Encoding> {
    *
    * @example const [last] = tree.keys({ reverse: true, limit: 1 });
    */
-  keys<F extends Encoding = E>(options?: ScanOptions<F>): IterableIterator<Decoded<F>> {
+  keys<F extends Encoding = E>(options?: ScanOptions<F>): Scan<Decoded<F>> {
     return this.#iterate(KEY_READERS, options);
   }
 
@@ -102,7 +100,7 @@ export class Readable<E extends Encoding> {
   #iterate<Item>(
     readers: Record<Encoding, (scanner: Scanner) => unknown>,
     options: ScanOptions = {},
-  ): IterableIterator<Item> {
+  ): Scan<Item> {
     checkOptions(options, SCAN);
     const read = readers[options.encoding ?? this.#encoding] as (scanner: Scanner) => Item;
     const scanner = this.#reader.scan(toKeyRange(options), options.reverse);

@@ -1,7 +1,9 @@
 import type { Scanner } from '../engine/index.js';
 
+export type Scan<Item> = IterableIterator<Item> & Disposable;
+
 /** A scan as a JavaScript iterator. It frees its snapshot when it ends or is broken out of. */
-export class ScanIterator<Item> implements IterableIterator<Item> {
+export class ScanIterator<Item> implements Scan<Item> {
   #scanner: Scanner | undefined;
   #remaining: number;
   readonly #read: (scanner: Scanner) => Item;
@@ -32,6 +34,10 @@ export class ScanIterator<Item> implements IterableIterator<Item> {
     this.#scanner?.close();
     this.#scanner = undefined;
     return { value: undefined, done: true };
+  }
+
+  [Symbol.dispose](): void {
+    this.return();
   }
 
   [Symbol.iterator](): this {

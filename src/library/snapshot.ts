@@ -20,4 +20,9 @@ export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
   close(): void {
     this.#snapshot.close();
   }
+
+  /** @example using snapshot = tree.snapshot(); */
+  [Symbol.dispose](): void {
+    this.close();
+  }
 }
