@@ -2,6 +2,7 @@
 
 export { FORMAT_VERSION } from './base/stamp.js';
 export { checkpoint } from './care/checkpoint.js';
+export { destroy, lockOut } from './care/destroy.js';
 export { dumpBlobFile, type DumpedEntry, type DumpItem, dumpLogs, dumpTable } from './care/dump.js';
 export { explain, type Explanation, type ReadStep, type StoredVersion } from './care/explain.js';
 export { Inventory } from './care/inventory.js';

@@ -1,6 +1,13 @@
 // The options that abstract-level hands to an implementation, in the engine's terms.
 
-import { type Data, LsmError, type LsmErrorCode, type Slice } from '../engine/basics.js';
+import {
+  type Data,
+  type KeyRange,
+  LsmError,
+  type LsmErrorCode,
+  type Slice,
+} from '../engine/basics.js';
+import { toKeyRange } from '../library/bounds.js';
 import type { RangeOptions } from '../library/options.js';
 import type { LevelSnapshot } from './snapshot.js';
 
@@ -18,6 +25,7 @@ export interface LevelRangeOptions extends LevelReadOptions, RangeOptions {
   limit: number;
   keys?: boolean;
   values?: boolean;
+  highWaterMarkBytes?: number;
   signal?: AbortSignal;
 }
 
@@ -30,18 +38,27 @@ const LEVEL_CODES: Partial<Record<LsmErrorCode, string>> = {
   LSM_CLOSED: 'LEVEL_DATABASE_NOT_OPEN',
 };
 
+/** Bytes come in an ArrayBuffer of their own, not in Node's pool: callers use `.buffer`. */
 export function decode(slice: Slice, format: Format): Data {
-  return format === 'utf8' ? slice.text() : slice.copy();
+  if (format === 'utf8') return slice.text();
+  const copy = Buffer.allocUnsafeSlow(slice.length);
+  slice.bytes.copy(copy, 0, slice.start, slice.start + slice.length);
+  return copy;
+}
+
+/** As classic-level, which stores a lone surrogate as U+FFFD. */
+export function wellFormed<T extends Data | undefined>(data: T): T {
+  return typeof data === 'string' && !data.isWellFormed() ? (data.toWellFormed() as T) : data;
 }
 
 /** Level's bounds: where both are given, `gte` and `lte` win. */
-export function boundsOf({ gt, gte, lt, lte }: RangeOptions): RangeOptions {
-  return {
-    gte,
-    lte,
-    gt: gte === undefined ? gt : undefined,
-    lt: lte === undefined ? lt : undefined,
-  };
+export function rangeOf({ gt, gte, lt, lte }: RangeOptions): KeyRange {
+  return toKeyRange({
+    gte: wellFormed(gte),
+    lte: wellFormed(lte),
+    gt: gte === undefined ? wellFormed(gt) : undefined,
+    lt: lte === undefined ? wellFormed(lt) : undefined,
+  });
 }
 
 /** Throws the error with Level's code for it, where there is one. */

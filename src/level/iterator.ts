@@ -1,46 +1,48 @@
 import { AbstractIterator } from 'abstract-level';
-import type { Data } from '../engine/basics.js';
+import { type Data, KIB } from '../engine/basics.js';
 import type { Scanner } from '../engine/index.js';
 import { toBytes } from '../library/bounds.js';
-import type { EventLoopYield } from './event-loop-yield.js';
-import { decode, type LevelRangeOptions, translated } from './formats.js';
+import { pauseAfter } from './event-loop-yield.js';
+import { decode, type LevelRangeOptions, rethrow, wellFormed } from './formats.js';
 
 type Item = [Data | undefined, Data | undefined];
+
+/** As classic-level's. */
+const HIGH_WATER_MARK_BYTES = 16 * KIB;
 
 export class LevelIterator<Database> extends AbstractIterator<Database, unknown, unknown> {
   readonly #scanner: Scanner;
   readonly #options: LevelRangeOptions;
-  readonly #eventLoop: EventLoopYield;
+  /** Of the keys and values that the running call has read. */
+  #bytes = 0;
 
-  constructor(
-    db: Database,
-    scanner: Scanner,
-    options: LevelRangeOptions,
-    eventLoop: EventLoopYield,
-  ) {
+  constructor(db: Database, scanner: Scanner, options: LevelRangeOptions) {
     super(db, options as object);
     this.#scanner = scanner;
     this.#options = options;
-    this.#eventLoop = eventLoop;
   }
 
   async _next(): Promise<Item | undefined> {
-    const turn = this.#eventLoop.after(1);
+    const turn = pauseAfter(1 + (this.#bytes >> 10));
     if (turn || this.#options.signal) await this.#pause(turn);
-    return translated(() => this.#read());
+    this.#bytes = 0;
+    return this.#read();
   }
 
   async _nextv(size: number): Promise<Item[]> {
-    await this.#pause(this.#eventLoop.after(size));
-    return translated(() => {
-      const items: Item[] = [];
-      for (let item; items.length < size && (item = this.#read());) items.push(item);
-      return items;
-    });
+    const { highWaterMarkBytes = HIGH_WATER_MARK_BYTES, signal } = this.#options;
+    const turn = pauseAfter(size + (this.#bytes >> 10));
+    if (turn || signal) await this.#pause(turn);
+    this.#bytes = 0;
+    const items: Item[] = [];
+    for (let item; (item = this.#read());) {
+      if (items.push(item) >= size || this.#bytes > highWaterMarkBytes) break;
+    }
+    return items;
   }
 
   _seek(target: Data): void {
-    this.#scanner.seek(toBytes(target));
+    this.#scanner.seek(toBytes(wellFormed(target)));
   }
 
   async _close(): Promise<void> {
@@ -58,11 +60,15 @@ export class LevelIterator<Database> extends AbstractIterator<Database, unknown,
 
   #read(): Item | undefined {
     const scanner = this.#scanner;
-    if (!scanner.next()) return undefined;
     const { keys, values, keyEncoding, valueEncoding } = this.#options;
-    return [
-      keys === false ? undefined : decode(scanner.entry.key, keyEncoding),
-      values === false ? undefined : decode(scanner.value(), valueEncoding),
-    ];
+    try {
+      if (!scanner.next()) return undefined;
+      const key = keys === false ? undefined : decode(scanner.entry.key, keyEncoding);
+      const value = values === false ? undefined : scanner.value();
+      this.#bytes += (key?.length ?? 0) + (value?.length ?? 0);
+      return [key, value && decode(value, valueEncoding)];
+    } catch (error) {
+      return rethrow(error);
+    }
   }
 }

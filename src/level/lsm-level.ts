@@ -1,35 +1,28 @@
+import { closed, type Data, type KeyRange } from '../engine/basics.js';
+import { atOneMoment, getEach } from '../engine/index.js';
+import { Database } from './database.js';
+import { unhurried } from './event-loop-yield.js';
 import {
-  type AbstractBatchOperation,
-  type AbstractBatchOptions,
-  type AbstractChainedBatch,
-  type AbstractDatabaseOptions,
-  type AbstractDelOptions,
-  type AbstractPutOptions,
-  AbstractLevel,
-  type AbstractOpenOptions,
-} from 'abstract-level';
-import { closed, type Data } from '../engine/basics.js';
-import { type Engine, getEach, type Reader, WriteBatch } from '../engine/index.js';
-import { toKeyRange } from '../library/bounds.js';
-import type { WriteOptions } from '../library/options.js';
-import { EventLoopYield } from './event-loop-yield.js';
-import {
-  boundsOf,
   decode,
   type LevelRangeOptions,
   type LevelReadOptions,
+  rangeOf,
   rethrow,
   translated,
+  wellFormed,
 } from './formats.js';
 import { LevelIterator } from './iterator.js';
-import { openForLevel, type TreeOptions } from './open.js';
+import { destroyDatabase, repairDatabase } from './maintenance.js';
+import { openForLevel } from './open.js';
+import { propertyOf } from './properties.js';
 import { LevelSnapshot } from './snapshot.js';
-import { WriteQueue } from './write-queue.js';
+import { TypedLevel } from './typed-level.js';
+import type { DatabaseOptions, StartEndOptions, TreeOptions } from './types.js';
 
-export type LsmLevelOptions<K, V> = AbstractDatabaseOptions<K, V> & TreeOptions;
+export type LsmLevelOptions<K, V> = DatabaseOptions<K, V>;
 
-type Base<K, V> = AbstractLevel<Buffer | Uint8Array | string, K, V>;
 type Operation = { type: 'put'; key: Data; value: Data } | { type: 'del'; key: Data };
+type WriteOptions = { sync?: boolean };
 
 const MANIFEST = {
   encodings: { utf8: true, buffer: true, view: true },
@@ -41,9 +34,6 @@ const MANIFEST = {
   signals: { iterators: true },
   additionalMethods: { approximateSize: true, compactRange: true },
 };
-const KEYS_PER_CLEAR_STEP = 1000;
-/** A sync takes as long as this many plain operations. */
-const SYNC_COST = 64;
 
 /**
  * An abstract-level database on an LSM tree, to use in place of classic-level.
@@ -52,39 +42,35 @@ const SYNC_COST = 64;
  * const db = new LsmLevel<string, object>('./db', { valueEncoding: 'json' });
  * await db.put('a', { n: 1 });
  */
-export class LsmLevel<K = string, V = string> extends AbstractLevel<
-  Buffer | Uint8Array | string,
-  K,
-  V
-> {
-  // Level's own writes, with the `sync` option added to their types.
-  declare put: Base<K, V>['put'] &
-    (<Key = K, Value = V>(
-      key: Key,
-      value: Value,
-      options: AbstractPutOptions<Key, Value> & WriteOptions,
-    ) => Promise<void>);
-  declare del: Base<K, V>['del'] &
-    (<Key = K>(key: Key, options: AbstractDelOptions<Key> & WriteOptions) => Promise<void>);
-  declare batch: (() => AbstractChainedBatch<this, K, V> & {
-    write(options: WriteOptions): Promise<void>;
-  }) &
-    (<Key = K, Value = V>(
-      operations: AbstractBatchOperation<this, Key, Value>[],
-      options?: AbstractBatchOptions<Key, Value> & WriteOptions,
-    ) => Promise<void>);
-
+export class LsmLevel<K = string, V = string> extends TypedLevel<K, V> {
   readonly location: string;
-  #opened: { engine: Engine; writes: WriteQueue } | undefined;
-  #batch = new WriteBatch();
-  readonly #eventLoop = new EventLoopYield();
+  #opened: Database | undefined;
 
   constructor(location: string, options?: LsmLevelOptions<K, V>) {
-    if (typeof location !== 'string' || location === '') {
-      throw new TypeError("The first argument 'location' must be a non-empty string");
-    }
+    checkLocation(location);
     super(MANIFEST, options);
     this.location = location;
+  }
+
+  /**
+   * Removes a database that is not open, and its folder if nothing else is in it.
+   *
+   * @example await LsmLevel.destroy('./db');
+   */
+  static async destroy(location: string): Promise<void> {
+    checkLocation(location);
+    translated(() => destroyDatabase(location));
+  }
+
+  /**
+   * If a database that is not open is damaged, replaces it with all that is still readable.
+   * The original is kept as `<location>.damaged`.
+   *
+   * @example await LsmLevel.repair('./db');
+   */
+  static async repair(location: string): Promise<void> {
+    checkLocation(location);
+    await repairDatabase(location).catch(rethrow);
   }
 
   /**
@@ -92,50 +78,60 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
    *
    * @example await db.approximateSize('a', 'n');
    */
-  async approximateSize(start: K, end: K, options?: { keyEncoding?: string }): Promise<number> {
-    await this.open({ passive: true });
-    // Without a name it gives the database's own encoding, which its types do not tell.
-    const encoding = this.keyEncoding(options?.keyEncoding as 'utf8');
-    const [gte, lt] = [start, end].map((key) => encoding.encode(key as string));
-    return translated(() => this.#engine().approximateBytes(toKeyRange({ gte, lt })));
+  async approximateSize<A = K>(start: A, end: A, options?: StartEndOptions<A>): Promise<number> {
+    if (arguments.length < 2) throw new TypeError("The arguments 'start' and 'end' are required");
+    if (this.status !== 'open') await this.open({ passive: true });
+    const range = this.#range({ gte: start, lt: end }, options);
+    return translated(() => this.#db().engine.approximateBytes(range));
   }
 
   /**
-   * Compacts the whole tree, and so the given range too.
+   * Compacts the tables that hold start ≤ key ≤ end. Without bounds, all.
    *
    * @example await db.compactRange('a', 'z');
    */
-  compactRange(start?: K, end?: K, options?: object): Promise<void>;
-  async compactRange(): Promise<void> {
-    await this.open({ passive: true });
-    await translated(() => this.#engine())
-      .compactAsync()
-      .catch(rethrow);
+  async compactRange<A = K>(start?: A, end?: A, options?: StartEndOptions<A>): Promise<void> {
+    if (this.status === 'opening')
+      {return this.deferAsync(() => this.compactRange(start, end, options));}
+    const db = this.#openDb();
+    void this.#range({ gte: start, lte: end }, options);
+    return db.finish(db.engine.compactAsync());
+  }
+
+  /**
+   * One of LevelDB's properties, or an empty string.
+   *
+   * @example db.getProperty('leveldb.num-files-at-level0');
+   */
+  getProperty(property: string): string {
+    if (typeof property !== 'string') {
+      throw new TypeError("The first argument 'property' must be a string");
+    }
+    const { engine } = this.#openDb();
+    return translated(() => propertyOf(engine, property));
   }
 
   /** @internal */
-  async _open(options: AbstractOpenOptions & TreeOptions): Promise<void> {
-    const engine = await openForLevel(this.location, options).catch(rethrow);
-    this.#opened = { engine, writes: new WriteQueue(engine) };
+  async _open(options: TreeOptions): Promise<void> {
+    this.#opened = new Database(await openForLevel(this.location, options).catch(rethrow));
   }
 
   /** @internal */
   async _close(): Promise<void> {
-    await this.#opened?.writes.drain();
-    await this.#opened?.engine.closeAsync().catch(rethrow);
+    await this.#opened?.close();
   }
 
   /** @internal */
   _getSync(key: Data, options: LevelReadOptions): Data | undefined {
     return translated(() => {
-      const value = this.#reader(options).get(key);
+      const value = this.#db().reader(options).get(wellFormed(key));
       return value && decode(value, options.valueEncoding);
     });
   }
 
   /** @internal */
   async _get(key: Data, options: LevelReadOptions): Promise<Data | undefined> {
-    return this.#unhurried(this._getSync(key, options), 1);
+    return unhurried(this._getSync(key, options), 1);
   }
 
   /** @internal */
@@ -143,105 +139,90 @@ export class LsmLevel<K = string, V = string> extends AbstractLevel<
     const values: (Data | undefined)[] = [];
     const { valueEncoding } = options;
     translated(() =>
-      getEach(this.#reader(options), keys, (value) =>
+      getEach(this.#db().reader(options), keys.map(wellFormed), (value) =>
         values.push(value && decode(value, valueEncoding)),
       ),
     );
-    return this.#unhurried(values, keys.length);
+    return unhurried(values, keys.length);
   }
 
   /** @internal */
   async _has(key: Data, options: LevelReadOptions): Promise<boolean> {
-    return (await this._hasMany([key], options))[0];
+    const entry = translated(() => this.#db().reader(options).find(wellFormed(key)));
+    return unhurried(entry !== undefined, 1);
   }
 
   /** @internal */
   async _hasMany(keys: Data[], options: LevelReadOptions): Promise<boolean[]> {
     const answers = translated(() =>
-      keys.map((key) => this.#reader(options).find(key) !== undefined),
+      atOneMoment(this.#db().reader(options), (reader) =>
+        keys.map((key) => reader.find(wellFormed(key)) !== undefined),
+      ),
     );
-    return this.#unhurried(answers, keys.length);
+    return unhurried(answers, keys.length);
   }
 
   /** @internal */
-  async _put(key: Data, value: Data, options: WriteOptions): Promise<void> {
-    return this.#write(options, (batch) => batch.put(key, value));
+  async _put(key: Data, value: Data, { sync }: WriteOptions): Promise<void> {
+    return this.#db().writes.write(sync, (batch) => batch.put(wellFormed(key), wellFormed(value)));
   }
 
   /** @internal */
-  async _del(key: Data, options: WriteOptions): Promise<void> {
-    return this.#write(options, (batch) => batch.delete(key));
+  async _del(key: Data, { sync }: WriteOptions): Promise<void> {
+    return this.#db().writes.write(sync, (batch) => batch.delete(wellFormed(key)));
   }
 
   /** @internal */
-  async _batch(operations: Operation[], options: WriteOptions): Promise<void> {
-    return this.#write(options, (batch) => {
+  async _batch(operations: Operation[], { sync }: WriteOptions): Promise<void> {
+    return this.#db().writes.write(sync, (batch) => {
       for (const operation of operations) {
-        if (operation.type === 'put') batch.put(operation.key, operation.value);
-        else batch.delete(operation.key);
+        const key = wellFormed(operation.key);
+        if (operation.type === 'put') batch.put(key, wellFormed(operation.value));
+        else batch.delete(key);
       }
     });
   }
 
   /** @internal */
   async _clear(options: LevelRangeOptions & WriteOptions): Promise<void> {
-    const range = toKeyRange(boundsOf(options));
-    if (options.limit < 0 && !options.snapshot) {
-      return this.#write(options, (batch) => batch.deleteRange(range.start ?? '', range.end));
-    }
-    const scanner = translated(() => this.#reader(options).scan(range, options.reverse));
-    try {
-      for (let left = options.limit < 0 ? Infinity : options.limit; left > 0;) {
-        await this.#write(options, (batch) => {
-          const wanted = Math.min(left, KEYS_PER_CLEAR_STEP);
-          while (batch.count < wanted && scanner.next()) batch.delete(scanner.entry.key);
-          left = batch.count < wanted ? 0 : left - wanted;
-        });
-      }
-    } finally {
-      scanner.close();
-    }
+    const db = this.#db();
+    return db.finish(db.clear(options));
   }
 
   /** @internal */
   _iterator(options: LevelRangeOptions): LevelIterator<this> {
-    const range = toKeyRange(boundsOf(options));
+    const db = this.#db();
     // A closed snapshot is abstract-level's to complain of, at the first read.
-    const reader = options.snapshot?.reader.isClosed ? this.#engine() : this.#reader(options);
-    return new LevelIterator(this, reader.scan(range, options.reverse), options, this.#eventLoop);
+    const reader = options.snapshot?.reader.isClosed ? db.engine : db.reader(options);
+    return new LevelIterator(this, reader.scan(rangeOf(options), options.reverse), options);
   }
 
   /** @internal */
   _snapshot(options: object): LevelSnapshot {
-    return new LevelSnapshot(this.#engine().snapshot(), options);
+    return new LevelSnapshot(this.#db().engine.snapshot(), options);
   }
 
-  #engine(): Engine {
-    if (!this.#opened) throw closed('tree');
-    return this.#opened.engine;
+  #db(): Database {
+    return this.#opened ?? rethrow(closed('tree'));
   }
 
-  #reader(options: LevelReadOptions): Reader {
-    return options.snapshot?.reader ?? this.#engine();
+  /** For the methods whose status abstract-level does not check. */
+  #openDb(): Database {
+    return this.status === 'open' ? this.#db() : rethrow(closed('tree'));
   }
 
-  #unhurried<T>(result: T, operations: number): T | Promise<T> {
-    return this.#eventLoop.after(operations)?.then(() => result) ?? result;
-  }
-
-  #write(
-    { sync = false }: WriteOptions,
-    fill: (batch: WriteBatch) => void,
-  ): Promise<void> | undefined {
-    const batch = this.#batch;
-    batch.clear();
-    const queued = translated(() => {
-      fill(batch);
-      return this.#opened?.writes.commit(batch, Boolean(sync));
-    });
-    if (queued) this.#batch = new WriteBatch();
-    return (
-      queued ?? this.#eventLoop.after(sync ? SYNC_COST : batch.count + (batch.operationBytes >> 10))
+  #range<A>(bounds: Record<string, A | undefined>, options?: StartEndOptions<A>): KeyRange {
+    // Without a name it gives the database's own encoding, which its types do not tell.
+    const encoding = this.keyEncoding(options?.keyEncoding as 'utf8');
+    const given = Object.entries(bounds).filter(([, key]) => key !== undefined && key !== null);
+    return rangeOf(
+      Object.fromEntries(given.map(([name, key]) => [name, encoding.encode(key as string)])),
     );
+  }
+}
+
+function checkLocation(location: unknown): void {
+  if (typeof location !== 'string' || location === '') {
+    throw new TypeError("The first argument 'location' must be a non-empty string");
   }
 }

@@ -21,7 +21,7 @@ import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
 import { Transaction } from './transaction.js';
 
-/** A persistent, ordered key-value store. Every call is synchronous. */
+/** A persistent, ordered key-value store. Every call but `synced` is synchronous. */
 export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   readonly #engine: Engine;
   readonly #encoding: Encoding;
@@ -129,6 +129,16 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    */
   snapshot(): Snapshot<E> {
     return new Snapshot(this.#engine.snapshot(), this.#encoding);
+  }
+
+  /**
+   * Resolves once every write so far would survive a power cut. The sync runs off this thread,
+   * and all who wait at the same time share it.
+   *
+   * @example tree.put('order:7', 'paid'); await tree.synced(); reply('ok');
+   */
+  synced(): Promise<void> {
+    return this.#engine.synced();
   }
 
   /**

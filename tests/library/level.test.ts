@@ -1,5 +1,6 @@
+import fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { lsm, LsmError, LsmLevel, node, padded, ROOT } from '../support/built.js';
 import { filesOf, flipByte, newTreePath, scratch } from '../support/folders.js';
 import { withCode } from '../support/trees.js';
@@ -121,4 +122,48 @@ test('a compaction that is asked for during another is done too', async () => {
   await db.del(padded(0));
   await Promise.all([first, db.compactRange()]);
   expect(JSON.parse(lsm(db.location, 'info', '--json').stdout).approximate_items).toBe(4999);
+});
+
+test('after a close that fails it is open and works, and a second close ends it', async () => {
+  const folder = join(scratch(), 'level');
+  const db = openLevel({ levelDirs: [{ firstLevel: 0, folder }] });
+  await db.put('a', '1');
+  fs.renameSync(folder, `${folder}.away`);
+  await expect(db.close()).rejects.toEqual(withCode('LEVEL_DATABASE_NOT_CLOSED'));
+  await db.put('b', '2');
+  expect([db.status, await db.keys().all()]).toEqual(['open', ['a', 'b']]);
+  await db.close();
+  fs.renameSync(`${folder}.away`, folder);
+  await db.open();
+  expect(await db.keys().all()).toEqual(['a', 'b']);
+});
+
+test('many callers share one pause, so that the event loop gets its turn', async () => {
+  const db = openLevel();
+  await db.open();
+  // By this clock each put takes a millisecond.
+  let [puts, mostInOneTurn, putsAtLastTurn] = [0, 0, 0];
+  const startSeconds = process.uptime();
+  const clock = vi.spyOn(process, 'uptime').mockImplementation(() => startSeconds + puts / 1000);
+  onTestFinished(() => clock.mockRestore());
+  const watching = (async () => {
+    for (; puts < 6400; putsAtLastTurn = puts) {
+      await new Promise(setImmediate);
+      mostInOneTurn = Math.max(mostInOneTurn, puts - putsAtLastTurn);
+    }
+  })();
+  const caller = async () => {
+    for (let i = 0; i < 100; i++) await db.put(`${puts++}`, 'v');
+  };
+  await Promise.all([watching, ...Array.from({ length: 64 }, caller)]);
+  expect(mostInOneTurn).toBeLessThan(200);
+});
+
+test('synced writes share syncs, and none runs on the main thread', async () => {
+  const db = openLevel();
+  await db.put('first', 'v');
+  const [blocking, background] = ['fdatasyncSync', 'fdatasync'].map((call) => vi.spyOn(fs, call));
+  onTestFinished(() => vi.restoreAllMocks());
+  await Promise.all(Array.from({ length: 64 }, (_, i) => db.put(`${i}`, 'v', { sync: true })));
+  expect([blocking.mock.calls.length, background.mock.calls.length]).toEqual([0, 1]);
 });

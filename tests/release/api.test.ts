@@ -19,7 +19,7 @@ function membersOf(object) {
 test('the package exports the same names to import and to require', () => {
   const require = createRequire(join(ROOT, 'package.json'));
   expect(Object.keys(require('lsm-store')).sort()).toEqual(['LsmError', 'LsmTree']);
-  expect(Object.keys(require('lsm-store/level'))).toEqual(['LsmLevel']);
+  expect(Object.keys(require('lsm-store/level')).sort()).toEqual(['ClassicLevel', 'LsmLevel']);
   const imports = `import { LsmError, LsmTree } from 'lsm-store'; import { LsmLevel } from 'lsm-store/level';
     console.log(typeof LsmError, typeof LsmTree, typeof LsmLevel);`;
   expect(node(['--input-type=module', '-e', imports], { cwd: ROOT }).stdout).toBe(
@@ -47,6 +47,7 @@ test('the members of its objects', () => {
     'refresh',
     'snapshot',
     'stats',
+    'synced',
     'transaction',
     'verify',
   ];

@@ -39,6 +39,7 @@ export class SimulatedDisk {
   /** Return true to make a sync do nothing, as if it were not in the code. */
   skipsSync = () => false;
   onRead = () => {};
+  syncs = [];
   openFiles = 0;
 
   constructor(root = newFolder()) {
@@ -160,6 +161,21 @@ export class SimulatedDisk {
     if (this.skipsSync()) return;
     const folder = this.existing(path, 'sync');
     Object.assign(folder, { durable: new Map(folder.entries), pending: [] });
+  }
+
+  /** Covers what has been written by now, and ends when the test calls its entry in `syncs`. */
+  syncInBackground(path) {
+    const node = this.existing(path, 'open');
+    const covered = [...node.pending];
+    return new Promise((resolve) => this.syncs.push(resolve)).then(() => {
+      this.call('syncInBackground', path);
+      if (this.skipsSync(path)) return;
+      for (const change of covered.filter((change) => node.pending.includes(change))) {
+        node.pending.splice(node.pending.indexOf(change), 1);
+        if (node.entries) changed(node.durable, change);
+        else node.durable = written(node.durable, change.position, change.bytes);
+      }
+    });
   }
 
   rename(from, to) {

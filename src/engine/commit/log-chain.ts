@@ -1,3 +1,4 @@
+import { hasSystemCode } from '../base/errors.js';
 import type { WriteBatch } from '../base/write-batch.js';
 import { LogWriter } from '../wal/log-writer.js';
 import type { TreeState } from '../state/tree-state.js';
@@ -6,7 +7,9 @@ import type { TreeState } from '../state/tree-state.js';
 export class LogChain {
   private current: LogWriter | undefined = undefined;
   private unsynced: LogWriter[] = [];
-  private hasUnsyncedName = false;
+  /** The newest log, and the newest whose name is durable. */
+  private startedId = 0;
+  private namedId = 0;
 
   constructor(private readonly state: TreeState) {}
 
@@ -37,22 +40,48 @@ export class LogChain {
 
   /** Makes every commit so far survive a power cut. */
   sync(): void {
-    const { state, current, unsynced } = this;
-    current?.drain();
-    const logs = (current ? [...unsynced, current] : unsynced).filter((log) => !log.isSynced);
+    const { state } = this;
+    const logs = this.logsToSync();
     if (logs.length === 0) return;
     try {
       for (const log of logs) log.sync();
-      if (this.hasUnsyncedName) state.settings.fs.syncFolder(state.layout.folder);
-      // A later open finds the writes only if it finds these logs beside our manifest.
-      state.checkManifest();
-      for (const log of logs) log.checkPlace();
+      if (this.namedId < this.startedId) state.settings.fs.syncFolder(state.layout.folder);
+      this.checkPlaces(logs);
     } catch (error) {
       // The system may have dropped the pages, and would call a second sync a success.
       throw state.fail(error);
     }
-    this.hasUnsyncedName = false;
+    this.namedId = this.startedId;
     for (const log of logs) log.markSynced();
+  }
+
+  /** As `sync`, on other threads. Commits, flushes and hand-overs may happen meanwhile. */
+  async syncInBackground(): Promise<void> {
+    const { state, startedId } = this;
+    const { fs } = state.settings;
+    const ends = new Map(this.logsToSync().map((log) => [log, log.sizeBytes]));
+    if (ends.size === 0) return;
+    const syncs = [...ends.keys()].map(({ path }) => fs.syncInBackground(path, 'file'));
+    if (this.namedId < startedId) syncs.push(fs.syncInBackground(state.layout.folder, 'folder'));
+    const failures = (await Promise.allSettled(syncs)).flatMap((end) =>
+      end.status === 'rejected' ? [end.reason] : [],
+    );
+    // Running out of descriptors leaves nothing in doubt.
+    const doubt = failures.find((error) => !hasSystemCode(error, 'EMFILE', 'ENFILE'));
+    if (doubt ?? state.failure) throw state.fail(doubt);
+    if (failures.length > 0) throw failures[0];
+    this.namedId = Math.max(this.namedId, startedId);
+    // Whoever has taken the turn has found the logs, and so will the next after them.
+    if (state.gate?.enterIfHeld() === false) return;
+    try {
+      const open = this.openLogs().filter((log) => ends.has(log));
+      if (open.length > 0) this.checkPlaces(open);
+      for (const log of open) log.markSynced(ends.get(log));
+    } catch (error) {
+      throw state.fail(error);
+    } finally {
+      state.gate?.leave();
+    }
   }
 
   /** Deletes the current log, and with it the active memtable's writes. */
@@ -73,11 +102,26 @@ export class LogChain {
     this.current = undefined;
   }
 
+  private openLogs(): LogWriter[] {
+    return this.current ? [...this.unsynced, this.current] : this.unsynced;
+  }
+
+  private logsToSync(): LogWriter[] {
+    this.current?.drain();
+    return this.openLogs().filter((log) => !log.isSynced);
+  }
+
+  /** A later open finds the writes only if it finds these logs beside our manifest. */
+  private checkPlaces(logs: LogWriter[]): void {
+    this.state.checkManifest();
+    for (const log of logs) log.checkPlace();
+  }
+
   private start(): LogWriter {
     const { jobContext, layout, settings } = this.state;
     const id = jobContext.newFileId();
     this.state.checkManifest();
-    this.hasUnsyncedName = true;
+    this.startedId = id;
     const log = new LogWriter(settings.fs, layout.path('log', id), id);
     try {
       this.state.announce();

@@ -8,6 +8,17 @@ export const SHARING_NAME = 'SHARING.lock';
 export const CURRENT_NAME = 'CURRENT';
 export const OBSOLETE_NAME = 'OBSOLETE';
 export const ORIGIN_NAME = 'ORIGIN';
+/** All of a tree's files that have no number, in the order in which to remove them. */
+export const NAMED_FILES = [
+  OBSOLETE_NAME,
+  ORIGIN_NAME,
+  CURRENT_NAME,
+  SHARING_NAME,
+  NEXT_MANIFEST_NAME,
+  MANIFEST_NAME,
+  READERS_LOCK_NAME,
+  WRITER_LOCK_NAME,
+];
 
 const EXTENSIONS = { table: 'sst', log: 'wal', blob: 'blob' } as const;
 export type FileKind = keyof typeof EXTENSIONS;

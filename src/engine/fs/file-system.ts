@@ -49,6 +49,8 @@ export interface FileSystem {
   makeFolder(path: string): void;
   /** Makes the creations, renames and removals in a folder survive a power cut. */
   syncFolder(path: string): void;
+  /** Syncs a file or a folder on another thread. It is opened before this returns. */
+  syncInBackground(path: string, kind: 'file' | 'folder'): Promise<void>;
   rename(from: string, to: string): void;
   link(from: string, to: string): void;
   /** Removes a file, unless it is gone already. */

@@ -68,6 +68,11 @@ export class GuardedFileSystem implements FileSystem {
     this.inner.syncFolder(path);
   }
 
+  async syncInBackground(path: string, kind: 'file' | 'folder'): Promise<void> {
+    this.check(kind === 'file' ? dirname(path) : path);
+    return this.inner.syncInBackground(path, kind);
+  }
+
   rename(from: string, to: string): void {
     this.checkWritable(dirname(to));
     this.inner.rename(from, to);

@@ -58,6 +58,20 @@ export class NodeFileSystem implements FileSystem {
     }
   }
 
+  async syncInBackground(path: string, kind: 'file' | 'folder'): Promise<void> {
+    if (!this.durable || (kind === 'folder' && process.platform === 'win32')) return;
+    // A descriptor of its own: a failed write is reported once to each, and another sync may run.
+    const descriptor = attempt('open', path, () =>
+      fs.openSync(path, kind === 'file' ? O_RDWR : O_RDONLY),
+    );
+    const error = await new Promise<NodeJS.ErrnoException | null>((resolve) =>
+      (kind === 'file' ? fs.fdatasync : fs.fsync)(descriptor, resolve),
+    );
+    attempt('close', path, () => fs.closeSync(descriptor));
+    if (error && !(kind === 'folder' && error.code === 'EINVAL'))
+      {throw ioError(error, 'sync', path);}
+  }
+
   rename(from: string, to: string): void {
     for (let tries = 1; ; tries++) {
       try {

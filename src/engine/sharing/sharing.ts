@@ -105,11 +105,10 @@ export class Sharing implements TurnGate {
     return true;
   }
 
-  /** With `isMoreToCome`, a call follows at once, and the turn is kept for it if it can be. */
-  leave(isMoreToCome = false): void {
+  leave(): void {
     const { turn } = this;
     if (this.depth > 1 || this.isClosed) return void this.depth--;
-    const isOver = !turn.isWatched || (turn.isAsked && !isMoreToCome && this.isReadyToHandOver());
+    const isOver = !turn.isWatched || (turn.isAsked && this.isReadyToHandOver());
     this.depth = 0;
     if (isOver) this.release();
     else turn.pause();

@@ -17,6 +17,7 @@ import { type OpenFolder, openFolder, openFolderAsync } from '../open/open-folde
 import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
 import type { Condition } from '../background/scheduler.js';
 import { TreeState } from '../state/tree-state.js';
+import { GroupSync } from '../commit/group-sync.js';
 import { Writer } from '../commit/writer.js';
 import { Sharing } from '../sharing/sharing.js';
 import { type CloseMode, release, startClosing } from './closing.js';
@@ -29,7 +30,10 @@ export class Engine extends Reader {
   private readonly writing: Writer | undefined;
   private readonly sharing: Sharing | undefined;
   private readonly single = new WriteBatch();
+  private readonly groupSync = new GroupSync(() => this.syncInBackground());
   private isClosed = false;
+  /** Whether a close has made every write durable. */
+  private isClosedWhole = false;
 
   private constructor(opened: OpenFolder, settings: Settings) {
     super();
@@ -172,35 +176,32 @@ export class Engine extends Reader {
     this.commit(this.single, sync);
   }
 
-  commit(batch: WriteBatch, sync = false, isPaced = false): void {
+  commit(batch: WriteBatch, sync = false): void {
     const writer = this.writer();
     const { sharing } = this;
-    if (!sharing) return writer.commit(batch, sync, isPaced);
+    if (!sharing) return writer.commit(batch, sync);
     sharing.enter();
     try {
-      writer.commit(batch, sync, isPaced);
+      writer.commit(batch, sync);
     } finally {
       sharing.leave();
     }
   }
 
-  /** What a commit of `batch` would block for, as a promise; `undefined` if it would not block. */
-  pace(batch: WriteBatch): Promise<void> | undefined {
+  /** As `commit`. If that would block, it returns a promise, and the batch must stay till it ends. */
+  commitWhenReady(batch: WriteBatch): Promise<void> | undefined {
     const writer = this.writer();
     const { sharing } = this;
-    if (!sharing) return writer.pace(batch);
-    if (!sharing.tryEnter()) return this.withTurnAsync(() => writer.pace(batch));
+    if (sharing?.tryEnter() === false) return this.withTurnAsync(() => this.commitWhenReady(batch));
     try {
       const obstacle = writer.pace(batch);
-      return obstacle && this.withTurnAsync(() => obstacle);
+      if (!obstacle) return void writer.commit(batch, false, true);
+      return this.withTurnAsync(() =>
+        obstacle.then(() => this.writer().commit(batch, false, true)),
+      );
     } finally {
-      sharing.leave(true);
+      sharing?.leave();
     }
-  }
-
-  /** Commits a batch that has waited for `pace`. */
-  commitPaced(batch: WriteBatch, sync: boolean): void {
-    this.commit(batch, sync, true);
   }
 
   /** Runs `work` while no other process can write, as a read-modify-write needs. */
@@ -222,7 +223,7 @@ export class Engine extends Reader {
     try {
       return await work();
     } finally {
-      sharing?.leave(true);
+      sharing?.leave();
     }
   }
 
@@ -247,8 +248,21 @@ export class Engine extends Reader {
     this.withTurn(() => writer.logs.sync());
   }
 
+  /** As `sync`, off this thread. Those who ask at about the same time share one. */
+  async synced(): Promise<void> {
+    this.checkWritable();
+    await this.groupSync.join();
+  }
+
   flush(): void {
     this.waitFor((writer) => writer.startFlush());
+  }
+
+  /** As `flush`, with the event loop running. It also waits for the syncs that are under way. */
+  async flushAsync(): Promise<void> {
+    await this.groupSync.drain();
+    if (!this.sharing?.isFlushedElsewhere())
+      {await this.waitForAsync((writer) => writer.startFlush());}
   }
 
   compact(): void {
@@ -282,9 +296,11 @@ export class Engine extends Reader {
     const { state, writing, sharing } = this;
     try {
       this.stopServing();
-      if (!writing || sharing?.leaveForGood()) return;
-      sharing?.enter();
-      writing.scheduler.wait(startClosing(state, writing, sharing, mode), true);
+      if (writing && !sharing?.leaveForGood()) {
+        sharing?.enter();
+        writing.scheduler.wait(startClosing(state, writing, sharing, mode), true);
+      }
+      this.isClosedWhole = mode !== 'abort';
     } finally {
       this.release();
     }
@@ -292,13 +308,16 @@ export class Engine extends Reader {
 
   /** As `close`, with the event loop running. */
   async closeAsync(mode: CloseMode = 'settle'): Promise<void> {
+    if (this.groupSync.isBusy) await this.groupSync.drain();
     if (this.isClosed) return;
     const { state, writing, sharing } = this;
     try {
       this.stopServing();
-      if (!writing || sharing?.leaveForGood()) return;
-      if (sharing) await sharing.enterAsync();
-      await writing.scheduler.waitAsync(startClosing(state, writing, sharing, mode));
+      if (writing && !sharing?.leaveForGood()) {
+        if (sharing) await sharing.enterAsync();
+        await writing.scheduler.waitAsync(startClosing(state, writing, sharing, mode));
+      }
+      this.isClosedWhole = mode !== 'abort';
     } finally {
       this.release();
     }
@@ -316,6 +335,18 @@ export class Engine extends Reader {
 
   checkOpen(): void {
     if (this.isClosed) throw closed('tree');
+  }
+
+  private async syncInBackground(): Promise<void> {
+    const { writing, sharing, state } = this;
+    if (writing && !this.isClosed) {
+      if (state.failure) throw state.failure;
+      if (sharing?.isFlushedElsewhere()) return writing.confirmManifest();
+      // In an array, so that the turn is held for its start alone.
+      const [syncing] = await this.withTurnAsync(() => [writing.logs.syncInBackground()]);
+      await syncing;
+    }
+    if (this.isClosed && !this.isClosedWhole) throw closed('tree');
   }
 
   private waitFor(start: (writer: Writer) => Condition): void {

@@ -2,7 +2,7 @@ import { damaged, locate, type LsmError } from '../base/errors.js';
 import { Slice } from '../base/slice.js';
 import { hasStamp, STAMP_BYTES } from '../base/stamp.js';
 import { OperationReader, RECORD_HEADER_BYTES } from '../base/write-batch.js';
-import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
+import { MARKER_BYTES, MARKER_PREFIX, PARTIAL_MARKER_BODY, recordChecksum } from './log-format.js';
 
 /** Reads the commits of one log, which is given from the start of a record to its end. */
 export class LogReader {
@@ -69,11 +69,14 @@ export class LogReader {
 
   /** Whether anything from `offset` on had been synced, so that a crash cannot have torn it. */
   wasSynced(): boolean {
-    let found = this.bytes.indexOf(MARKER_BODY, this.offset - this.base);
-    while (found >= 0 && !this.isMarkerAt(this.base + found - 4)) {
-      found = this.bytes.indexOf(MARKER_BODY, found + 1);
+    const { bytes, base, offset } = this;
+    for (let from = offset - base; (from = bytes.indexOf(MARKER_PREFIX, from)) >= 0; from++) {
+      const at = base + from - 4;
+      if (!this.isMarkerAt(at)) continue;
+      const isPartial = bytes[from + 7] === PARTIAL_MARKER_BODY[7];
+      if (!isPartial || this.uint32At(at + 12) > offset) return true;
     }
-    return found >= 0;
+    return false;
   }
 
   /** After the last commit: the error, if reading stopped at damage and not at a torn tail. */

@@ -6,7 +6,7 @@ import { RECORD_HEADER_BYTES, type WriteBatch } from '../base/write-batch.js';
 import { type File, writeFully } from '../fs/file-system.js';
 import { displaced, type GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { lockLog } from '../fs/log-lock.js';
-import { MARKER_BODY, MARKER_BYTES, recordChecksum } from './log-format.js';
+import { MARKER_BODY, MARKER_BYTES, PARTIAL_MARKER_BODY, recordChecksum } from './log-format.js';
 
 const HELD_BYTES = 256 * KIB;
 const WRITE_AHEAD_BYTES = 256 * KIB;
@@ -92,12 +92,15 @@ export class LogWriter {
     }
   }
 
-  /** Records that all so far is durable. Failing to do so loses nothing. */
-  markSynced(): void {
-    const isSmall = this.writtenBytes - this.syncedBytes < WRITE_AHEAD_BYTES / 16;
+  /** Records that the first `endBytes` are durable. Failing to do so loses nothing. */
+  markSynced(endBytes = this.writtenBytes): void {
+    if (endBytes <= this.syncedBytes) return;
+    const isWhole = endBytes === this.writtenBytes;
+    const isSmall = endBytes - this.syncedBytes < WRITE_AHEAD_BYTES / 16;
     this.smallSyncs = isSmall ? this.smallSyncs + 1 : 0;
     const marker = Buffer.allocUnsafe(MARKER_BYTES);
-    marker.set(MARKER_BODY, 4);
+    marker.writeUInt32LE(endBytes, MARKER_BYTES - 4);
+    marker.set(isWhole ? MARKER_BODY : PARTIAL_MARKER_BODY, 4);
     marker.writeUInt32LE(recordChecksum(marker, 0, MARKER_BYTES, this.id, this.writtenBytes));
     try {
       this.write(marker, MARKER_BYTES);
@@ -105,7 +108,7 @@ export class LogWriter {
     } catch {
       // If the disk is full, the next commit will say so.
     }
-    this.syncedBytes = this.writtenBytes;
+    this.syncedBytes = isWhole ? this.writtenBytes : endBytes;
   }
 
   close(): void {
