@@ -9,6 +9,8 @@ import { parseArgs } from 'node:util';
 import { commandSuite } from './command-suite.js';
 import { librarySuite } from './library-suite.js';
 import { scaleSuite } from './scale-suite.js';
+import { serverSuite } from './server-suite.js';
+import { sharingSuite } from './sharing-suite.js';
 import { remove } from './system.js';
 import { workloadSuite } from './workload-suite.js';
 
@@ -20,6 +22,8 @@ const SUITES = {
   commands: commandSuite,
   workloads: workloadSuite,
   scale: scaleSuite,
+  server: serverSuite,
+  sharing: sharingSuite,
 };
 
 const { values, positionals } = parseArgs({
