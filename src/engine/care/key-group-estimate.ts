@@ -17,8 +17,8 @@ const BUDGET_MS = 450;
 const MIN_STEPS = 24;
 /** A range that takes no more disk than this is counted exactly. */
 const SMALL_RANGE_BYTES = 4 * MIB;
-/** One of up to this size is too, if half of the time is enough for that. */
-const MODEST_RANGE_BYTES = 32 * MIB;
+/** One of up to this size is too, unless it has more keys than this. */
+const [MODEST_RANGE_BYTES, MODEST_KEYS] = [32 * MIB, 100_000];
 const SAMPLE_DISK_BYTES = 48 * KIB;
 const BYTES_PER_LOOK = 16 * KIB;
 const MAX_BLOB_READ_BYTES = 32 * MIB;
@@ -52,8 +52,8 @@ export function estimateKeyGroups(engine: Engine, options: GroupingOptions): Key
 
 class Estimate {
   private blobReadBytes = 0;
-  /** No sample ends before this time. */
-  private walkUntilMs = 0;
+  /** No sample ends until so many more entries have been walked. */
+  private entriesOwed = 0;
 
   constructor(
     private readonly engine: Engine,
@@ -64,7 +64,7 @@ class Estimate {
   run(range: KeyRange): KeyGroups {
     const totalBytes = this.engine.approximateBytes(range);
     const deadlineMs = elapsedMs() + BUDGET_MS;
-    if (totalBytes <= MODEST_RANGE_BYTES) this.walkUntilMs = deadlineMs - BUDGET_MS / 2;
+    if (totalBytes <= MODEST_RANGE_BYTES) this.entriesOwed = MODEST_KEYS;
     const sampleBytes = totalBytes <= SMALL_RANGE_BYTES ? Infinity : SAMPLE_DISK_BYTES;
     const pending: Stretch[] = [];
     let next: KeyRange | undefined = range;
@@ -73,7 +73,11 @@ class Estimate {
       const isSettled =
         middle && this.isInOneGroup(middle) && middle.diskBytes < totalBytes * FINEST_SHARE;
       if (isSettled) this.extrapolate(middle);
-      else if (middle) pending.push(...this.cut(middle));
+      for (const part of middle && !isSettled ? this.cut(middle) : []) {
+        // Disk is measured in whole blocks, which says little about a part of a few.
+        if (part.diskBytes < SAMPLE_DISK_BYTES) this.sampleEnds(part, Infinity);
+        else pending.push(part);
+      }
       pending.sort((a, b) => a.diskBytes - b.diskBytes);
       next = steps < MIN_STEPS || elapsedMs() < deadlineMs ? pending.pop() : undefined;
     }
@@ -115,11 +119,12 @@ class Estimate {
             : { start: range.start, end: key };
           const diskBytes = this.engine.approximateBytes(walked);
           firstDiskBytes ||= diskBytes;
-          if (diskBytes - firstDiskBytes >= sampleBytes && elapsedMs() >= this.walkUntilMs) {
+          if (diskBytes - firstDiskBytes >= sampleBytes && this.entriesOwed <= 0) {
             sample.diskBytes += diskBytes - firstDiskBytes;
             return key;
           }
         }
+        this.entriesOwed--;
         walkedBytes += entry.key.length + entry.payload.length + 1;
         if (entry.isTombstone() || entry.isExpired(snapshot.frozenMs())) continue;
         const tally = grouping.tallyOf(entry.key);
