@@ -8,7 +8,7 @@ const MAX_HELD_BYTES = 16 * MIB;
 
 /** `key = value` lines for a terminal: lined up, and one row each. Keys are never cut. */
 export class AlignedListing {
-  private readonly rows: { key: string; keyWidth: number; value: Slice }[] = [];
+  private readonly rows: { key: string; keyWidth: number; value: Slice; focus: number }[] = [];
   private heldBytes = 0;
   private keyColumn = 0;
 
@@ -19,12 +19,13 @@ export class AlignedListing {
     private readonly isFull: boolean,
   ) {}
 
-  add(key: Slice, value: Slice): void {
+  add(key: Slice, value: Slice, focus = 0): void {
     const shown = this.codec.show(key);
     this.rows.push({
       key: shown,
       keyWidth: this.screen.widthOf(shown),
       value: Slice.of(value.copy()),
+      focus,
     });
     if (this.rows.length >= ROWS_PER_PAGE || (this.heldBytes += value.length) > MAX_HELD_BYTES) {
       this.flush();
@@ -40,10 +41,10 @@ export class AlignedListing {
       .filter((width) => width <= screen.columns * 0.6);
     this.keyColumn = Math.max(this.keyColumn, ...widths);
     this.heldBytes = 0;
-    for (const { key, keyWidth, value } of rows.splice(0)) {
+    for (const { key, keyWidth, value, focus } of rows.splice(0)) {
       const width = Math.max(this.keyColumn, keyWidth);
       const room = Math.max(MIN_VALUE_WIDTH, screen.columns - 1 - width - ' = '.length);
-      const shown = this.isFull ? codec.show(value) : screen.fit(codec, value, room);
+      const shown = this.isFull ? codec.show(value) : screen.fit(codec, value, room, focus);
       out.sink.line(`${out.style.key(key)}${' '.repeat(width - keyWidth)} = ${shown}`);
     }
   }

@@ -31,14 +31,19 @@ export class Screen {
     return PLAIN_ASCII.test(text) ? text.length : this.measure(text);
   }
 
-  /** A value in at most `width` columns. If it is cut or binary, its full size is beside it. */
-  fit(codec: Codec, value: Slice, width: number): string {
+  /**
+   * A value in at most `width` columns. If it is cut or binary, its full size is beside it. Of text,
+   * the part that is shown holds the byte at `focus`.
+   */
+  fit(codec: Codec, value: Slice, width: number, focus = 0): string {
     const { faint } = this.out.style;
-    const head = new Slice().aim(
-      value,
-      value.start,
-      Math.min(value.length, width * BYTES_PER_COLUMN),
-    );
+    const from = (skipped: number): Slice =>
+      new Slice().aim(
+        value,
+        value.start + skipped,
+        Math.min(value.length - skipped, width * BYTES_PER_COLUMN),
+      );
+    const head = from(0);
     if (codec.name === 'utf8' && isBinary(value)) {
       const label = `(binary, ${this.size(value.length)})`;
       const fitting = Math.max(1, Math.floor((width - label.length - 1) / 3));
@@ -48,8 +53,16 @@ export class Screen {
     const text = codec.show(head);
     if (head.length === value.length && this.cut(text, width) === text) return text;
     const tail = `… (${this.size(value.length)})`;
+    let skipped =
+      codec.name === 'utf8' && focus > width / 2 ? Math.max(0, focus - (width >> 3)) : 0;
+    while (skipped > 0 && (value.bytes[value.start + skipped] & 0xc0) === 0x80) skipped--;
+    const [lead, rest] = skipped > 0 ? ['…', codec.show(from(skipped))] : ['', text];
+    const shown = this.cut(rest, width - lead.length - tail.length);
+    if (shown === rest && from(skipped).length === value.length - skipped) {
+      return faint(lead) + rest + faint(tail.slice(1));
+    }
     // Half an escape would read as something else.
-    return this.cut(text, width - tail.length).replace(/\\(x.?)?$/, '') + faint(tail);
+    return faint(lead) + shown.replace(/\\(x.?)?$/, '') + faint(tail);
   }
 
   private cut(text: string, width: number): string {

@@ -8,10 +8,18 @@ parentPort.on('message', ({ bytes, spans }) => {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const found = [];
   for (let i = 0; i < spans.length; i += 2) {
-    if (pattern.test(buffer.toString('utf8', spans[i], spans[i + 1]))) found.push(i / 2);
+    const text = buffer.toString('utf8', spans[i], spans[i + 1]);
+    const at = text.search(pattern);
+    if (at >= 0) found.push({ index: i / 2, offset: Buffer.byteLength(text.slice(0, at)) });
   }
   parentPort.postMessage(found);
 });`;
+
+export interface Match {
+  /** Which text it is in, and at which byte of it. */
+  index: number;
+  offset: number;
+}
 
 /** As in grep, ^ and $ match at each line. A leading (?i) ignores case. */
 export function parsePattern(text: string): RegExp {
@@ -47,13 +55,13 @@ export class ValueMatcher {
   }
 
   /** Which of the texts match. `spans` has the start and the end of each in `bytes`. */
-  async find(bytes: Uint8Array, spans: number[]): Promise<number[]> {
+  async find(bytes: Uint8Array, spans: number[]): Promise<Match[]> {
     const { once } = process.getBuiltinModule('node:events');
     const message = { bytes: new Uint8Array(bytes), spans: Uint32Array.from(spans) };
     this.worker.postMessage(message, [message.bytes.buffer, message.spans.buffer]);
     try {
       const [found] = await once(this.worker, 'message', { signal: this.signal });
-      return found as number[];
+      return found as Match[];
     } catch (error) {
       throw this.signal?.aborted ? cancelled() : error;
     }

@@ -1,11 +1,14 @@
 import { ByteBuffer, Slice } from '../engine/basics.js';
 import type { Scanner } from '../engine/index.js';
 import type { Codec } from '../text/codec.js';
+import type { Match } from '../command-kit/value-matcher.js';
 
 export type Visitor = (
   key: Slice,
   value: Slice | undefined,
   expiresAtMs: number | undefined,
+  /** Where in the value a pattern has matched. */
+  matchOffset?: number,
 ) => void;
 
 /** Copies of entries that wait for a pattern's verdict. */
@@ -40,11 +43,11 @@ export class EntryBatch {
     });
   }
 
-  visit(index: number, isKeysOnly: boolean | undefined, visit: Visitor): void {
+  visit({ index, offset }: Match, isKeysOnly: boolean | undefined, visit: Visitor): void {
     const { start, keyBytes, valueBytes, expiresAtMs } = this.entries[index];
     const value = isKeysOnly
       ? undefined
       : new Slice().aim(this.bytes, start + keyBytes, valueBytes);
-    visit(new Slice().aim(this.bytes, start, keyBytes), value, expiresAtMs);
+    visit(new Slice().aim(this.bytes, start, keyBytes), value, expiresAtMs, offset);
   }
 }

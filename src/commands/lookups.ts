@@ -32,7 +32,7 @@ export const get = defineCommand({
     if (typeof found !== 'object') {
       if (raw) return context.setStatus(UNMET_STATUS);
       return out.data(
-        absence(context, found),
+        out.style.faint(found ? '(deleted in batch)' : '(not found)'),
         out.isJson ? { ...bytesField('key', Slice.of(keyData), codec), value: null } : {},
       );
     }
@@ -92,10 +92,6 @@ export const ttl = defineCommand({
     });
   },
 });
-
-function absence({ out }: Context, found: 'deleted' | undefined): string {
-  return out.style.faint(found ? '(deleted in batch)' : '(not found)');
-}
 
 /** Nothing for plain text, which is at its best as it is. */
 function prettyLines({ out }: Context, value: Slice): Iterable<string> | undefined {

@@ -1,4 +1,4 @@
-import { intersect, type KeyRange, successor } from '../engine/basics.js';
+import { elapsedMs, intersect, type KeyRange, successor } from '../engine/basics.js';
 import { scanEach, stretchesOf } from '../engine/index.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
@@ -8,6 +8,7 @@ import { Screen } from '../command-kit/screen.js';
 import { listInDetail } from './long-listing.js';
 import { FILTER_FLAGS, hintAtMatch, toBytes, walkSelection, withPrefix } from './selection.js';
 
+const SHOW_EVERY_MS = 400;
 const SCAN_FLAGS = {
   limit: valued('N', 'At most N entries', parseCount, 'n'),
   reverse: toggle('In descending order', 'r'),
@@ -108,16 +109,25 @@ async function list(context: Context, range: KeyRange, flags: ScanFlags): Promis
     out.isJson || keys ? undefined : new AlignedListing(out, await Screen.of(out), codec, full);
   const pacer = context.pacer((match ?? grep) && 'searching');
   // A search that finds little shows each find as it comes.
+  let shownAtMs = elapsedMs();
   pacer.beforePause = () => {
+    if (elapsedMs() - shownAtMs < SHOW_EVERY_MS) return;
+    shownAtMs = elapsedMs();
+    out.beforeMessage?.();
     listing?.flush();
     out.sink.flush();
   };
   try {
-    return await walkSelection(context, pacer, selection, (key, value, expiresAtMs) => {
-      out.beforeMessage?.();
-      if (listing && value) listing.add(key, value);
-      else out.entry(codec, key, value, expiresAtMs);
-    });
+    return await walkSelection(
+      context,
+      pacer,
+      selection,
+      (key, value, expiresAtMs, matchOffset) => {
+        out.beforeMessage?.();
+        if (listing && value) listing.add(key, value, matchOffset);
+        else out.entry(codec, key, value, expiresAtMs);
+      },
+    );
   } finally {
     listing?.flush();
   }

@@ -105,7 +105,7 @@ async function walkMatching(
     ) {
       fill(bytes);
       const found = await matcher.find(batch.bytes.subarray(), batch.textSpans);
-      for (const index of found.slice(0, limit - count)) batch.visit(index, isKeysOnly, visit);
+      for (const match of found.slice(0, limit - count)) batch.visit(match, isKeysOnly, visit);
       count = Math.min(limit, count + found.length);
       await pacer.pause(expected && seen / expected, `${seen.toLocaleString('en-US')} keys`);
     }

@@ -20,7 +20,7 @@ test('listings line up and fit the width, unless --full is given', async () => {
     ['a', 'short'],
     ['big', 'x'.repeat(1 << 20)],
     ['image', Buffer.concat([Buffer.from('89504e47', 'hex'), Buffer.alloc(2044)])],
-    ['日本語', '語'.repeat(100)],
+    ['日本語', `${'語'.repeat(99)}本`],
   ]);
   const shell = await openShell(path, { cols: 40 });
   expect((await shell.run('scan')).split('\n')).toEqual([
@@ -32,7 +32,8 @@ test('listings line up and fit the width, unless --full is given', async () => {
     '',
   ]);
   expect(await shell.run('ll big')).toContain('x… (1 MiB) [len=1048576');
-  expect(await shell.run('scan -q --full 日')).toBe(`日本語 = ${'語'.repeat(100)}\n`);
+  expect(await shell.run('scan -q --full 日')).toBe(`日本語 = ${'語'.repeat(99)}本\n`);
+  expect(await shell.run('scan -q --grep 本')).toBe('日本語 = …語本 (300 B)\n');
 });
 
 test('get --pretty is in colour, and keeps control characters from the terminal', async () => {
