@@ -22,6 +22,7 @@ const ENGINE_LAYERS = [
   ['worker'],
   ['read'],
   ['compaction'],
+  ['job'],
   ['manifest'],
   ['memtable', 'wal', 'table', 'blob'],
   ['cursor', 'compression'],

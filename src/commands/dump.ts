@@ -7,7 +7,7 @@ import {
   dumpLogs,
   dumpTable,
   fileName,
-  FORMAT_VERSION,
+  describeTable,
   type Inventory,
   toProblem,
 } from '../engine/inspect.js';
@@ -69,20 +69,17 @@ export const dump = defineCommand({
   },
 });
 
-function printManifest(
-  out: Output,
-  codec: Codec,
-  { manifest, manifestDamage, files }: Inventory,
-): void {
+function printManifest(out: Output, codec: Codec, inventory: Inventory): void {
+  const { manifest, manifestDamage, files } = inventory;
   if (!manifest) {
     for (const { kind, id, path } of files) {
       out.data(`found ${escapeText(path)}`, { kind: 'file', type: kind, id, path });
     }
     throw manifestDamage?.damage;
   }
-  const { levels, blobs, rangeTombstones, tuning, counters, ...facts } = manifest;
+  const { format, levels, blobs, rangeTombstones, tuning, counters, ...facts } = manifest;
   const head = snakeKeys({
-    formatVersion: FORMAT_VERSION,
+    formatVersion: format,
     ...facts,
     options: snakeKeys(tuning),
     counters: snakeKeys(counters),
@@ -92,7 +89,8 @@ function printManifest(
     { kind: 'manifest', ...head },
   );
   for (const [level, run] of levels.entries()) {
-    for (const { smallest, largest, ...table } of run) {
+    for (const meta of run) {
+      const { smallest, largest, ...table } = describeTable(inventory, meta);
       const [first, last] = [smallest, largest].map(fromKeyText);
       const tombstones = table.tombstones + table.weakTombstones;
       const folder = table.folder ? `, in ${escapeText(table.folder)}` : '';
@@ -109,7 +107,8 @@ function printManifest(
       );
     }
   }
-  for (const blob of blobs) {
+  for (const { id, fileBytes, valueBytes, liveBytes } of blobs) {
+    const blob = { id, fileBytes, valueBytes, liveBytes };
     out.data(`${fileName('blob', blob.id)}: ${blob.fileBytes} bytes`, {
       kind: 'blob',
       ...snakeKeys(blob),

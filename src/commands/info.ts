@@ -37,7 +37,7 @@ export const info = defineCommand({
       ['Current seqno', stats.nextSeqno],
       ['Highest seqno', highest],
       ['Highest persisted seqno', highestPersisted],
-      ['L0 runs', stats.levels[0].tables],
+      ['L0 runs', stats.levels[0].runs],
       ...stats.levels.map((level, i): [string, number | false] => [
         `  L${i} tables`,
         level.tables || false,

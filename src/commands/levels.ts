@@ -12,7 +12,7 @@ const LABEL_WIDTH = 9;
 /** Of the columns tables, size, fullness and entries. */
 const FIGURE_WIDTHS = [6, 10, 10, 12];
 const FIGURES_WIDTH = LABEL_WIDTH + sum(FIGURE_WIDTHS, (width) => width) + 2;
-const MAX_LEVEL0_ROWS = 8;
+const MAX_RUN_ROWS = 8;
 const MAX_BLOB_ROWS = 6;
 
 interface Canvas {
@@ -77,17 +77,17 @@ function* drawLevels({ memory, levels }: TreeShape, canvas: Canvas): Generator<s
       showFullness(level),
       whole(level.entries),
     ];
-    // The tables of level 0 overlap, so each has a row of its own, the newest on top.
-    const runs = level.level === 0 ? level.tables.map((table) => [table]) : [level.tables];
-    for (const [i, run] of runs.slice(0, MAX_LEVEL0_ROWS).entries()) {
+    // The runs of a level overlap, so each has a row of its own, the newest on top.
+    const { runs } = level;
+    for (const [i, run] of runs.slice(0, MAX_RUN_ROWS).entries()) {
       yield row(
         i === 0 ? `L${level.level}` : '',
         i === 0 ? figures : [],
         style.key(space.bar(run)),
       );
     }
-    if (runs.length > MAX_LEVEL0_ROWS) {
-      yield row('', [], `and ${runs.length - MAX_LEVEL0_ROWS} more`);
+    if (runs.length > MAX_RUN_ROWS) {
+      yield row('', [], `and ${runs.length - MAX_RUN_ROWS} more`);
     }
   }
   if (levels.length === 0) {
@@ -143,7 +143,7 @@ function* drawAmplification(
   yield* ['', style.strong('Amplification')];
   yield line('read', read, `${measured}; at worst ${runs}`);
   yield line('write', write, `${size(write * userBytes)} written for ${size(userBytes)} put`);
-  yield line('space', space, 'all files against the oldest run');
+  yield line('space', space, 'all files against the live data');
 }
 
 function toJsonShape(
@@ -153,9 +153,13 @@ function toJsonShape(
   const { runs, read = null, write = null, space = null } = amplification;
   return {
     memory,
-    levels: levels.map(({ tables, fullness = null, ...level }) => ({
-      ...level,
+    levels: levels.map(({ level, entries, bytes, fullness = null, runs, filterBytes, tables }) => ({
+      level,
+      entries,
+      bytes,
       fullness,
+      runs: runs.length,
+      filter_bytes: filterBytes,
       tables: tables.map(({ id, fileBytes, entries, smallest, largest }) => ({
         id,
         bytes: fileBytes,

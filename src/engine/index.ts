@@ -6,6 +6,8 @@ export { type Entry, TOMBSTONE } from './base/entry.js';
 export { covers, PAST_ALL_KEYS, type RangeTombstone } from './base/range-tombstones.js';
 export {
   checkLevelDirs,
+  FILTER_POLICIES,
+  MERGE_POLICIES,
   type LevelDir,
   type NumericOption,
   type Tuning,

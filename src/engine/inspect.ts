@@ -1,9 +1,15 @@
 // The engine's face for looking inside a tree and taking care of it. See index.ts.
 
-export { FORMAT_VERSION } from './base/stamp.js';
 export { checkpoint } from './care/checkpoint.js';
 export { destroy, lockOut } from './care/destroy.js';
-export { dumpBlobFile, type DumpedEntry, type DumpItem, dumpLogs, dumpTable } from './care/dump.js';
+export {
+  describeTable,
+  dumpBlobFile,
+  type DumpedEntry,
+  type DumpItem,
+  dumpLogs,
+  dumpTable,
+} from './care/dump.js';
 export { explain, type Explanation, type ReadStep, type StoredVersion } from './care/explain.js';
 export { Inventory } from './care/inventory.js';
 export { countImportedKeys } from './care/key-counts.js';

@@ -91,11 +91,12 @@ export class LsmLevel<K = string, V = string> extends TypedLevel<K, V> {
    * @example await db.compactRange('a', 'z');
    */
   async compactRange<A = K>(start?: A, end?: A, options?: StartEndOptions<A>): Promise<void> {
-    if (this.status === 'opening')
-      {return this.deferAsync(() => this.compactRange(start, end, options));}
+    if (this.status === 'opening') {
+      return this.deferAsync(() => this.compactRange(start, end, options));
+    }
     const db = this.#openDb();
-    void this.#range({ gte: start, lte: end }, options);
-    return db.finish(db.engine.compactAsync());
+    const range = this.#range({ gte: start, lte: end }, options);
+    return db.finish(db.engine.compactAsync(undefined, range));
   }
 
   /**

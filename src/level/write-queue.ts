@@ -17,8 +17,9 @@ export class WriteQueue {
       fill(batch);
       return this.commit(batch);
     });
-    if (!queued)
-      {return sync ? this.synced() : pauseAfter(batch.count + (batch.operationBytes >> 10));}
+    if (!queued) {
+      return sync ? this.synced() : pauseAfter(batch.count + (batch.operationBytes >> 10));
+    }
     this.batch = new WriteBatch();
     return sync ? queued.then(() => this.synced()) : queued;
   }

@@ -69,6 +69,8 @@ export const OPEN: Rules = {
   levelRatio: ANY,
   bloomFpr: ANY,
   compression: ANY,
+  mergePolicy: ANY,
+  filterPolicy: ANY,
   blobThresholdBytes: ANY,
 };
 

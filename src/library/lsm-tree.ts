@@ -13,10 +13,27 @@ import {
   verify,
   type VerifyReport,
 } from '../engine/inspect.js';
-import { checkData, checkOptions, checkPath, DELETE, LEVEL_DIRS, PUT, WRITE } from './arguments.js';
+import {
+  checkData,
+  checkOptions,
+  checkPath,
+  DELETE,
+  LEVEL_DIRS,
+  PUT,
+  RANGE,
+  WRITE,
+} from './arguments.js';
 import { Batch } from './batch.js';
+import { toKeyRange } from './bounds.js';
 import { engineOptions } from './open.js';
-import type { DeleteOptions, Encoding, OpenOptions, PutOptions, WriteOptions } from './options.js';
+import type {
+  DeleteOptions,
+  Encoding,
+  OpenOptions,
+  PutOptions,
+  RangeOptions,
+  WriteOptions,
+} from './options.js';
 import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
 import { Transaction } from './transaction.js';
@@ -161,12 +178,14 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   }
 
   /**
-   * Merges everything into one level and gives back all space. Lesser compactions run by themselves.
+   * Merges everything, or the keys within some bounds, into the last level, and gives back the
+   * space of what was deleted or overwritten there. Lesser compactions run by themselves.
    *
-   * @example tree.compact();
+   * @example tree.compact({ prefix: 'log:' });
    */
-  compact(): void {
-    this.#engine.compact();
+  compact(options?: RangeOptions): void {
+    checkOptions(options, RANGE);
+    this.#engine.compact(toKeyRange(options ?? {}));
   }
 
   /**

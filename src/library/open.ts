@@ -22,6 +22,8 @@ export function engineOptions(options: OpenOptions = {}): EngineOptions {
       levelRatio: options.levelRatio,
       bloomFpr: options.bloomFpr,
       compression: options.compression,
+      mergePolicy: options.mergePolicy,
+      filterPolicy: options.filterPolicy,
       levelDirs: options.levelDirs,
       blobThresholdBytes: options.blobThresholdBytes,
     },

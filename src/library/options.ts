@@ -17,7 +17,7 @@ export interface OpenOptions<E extends Encoding = Encoding> {
   errorIfExists?: boolean;
   /** How long to wait for another writer to close the tree or hand over. Default 0; if shared, 10,000. */
   lockTimeoutMs?: number;
-  /** The block cache. Default 64 MiB. */
+  /** A cache of this size for this tree alone. By default a thread's trees share one of up to 512 MiB. */
   cacheBytes?: number;
   /** Threads that share a large `getMany`. Default 1. */
   threads?: number;
@@ -37,6 +37,10 @@ export interface OpenOptions<E extends Encoding = Encoding> {
   bloomFpr?: number;
   /** Default `lz4`. */
   compression?: 'lz4' | 'none';
+  /** Tiering writes least, and leveling reads least. Default `leveling`. */
+  mergePolicy?: 'leveling' | 'tiering' | 'lazy-leveling';
+  /** `monkey` gives smaller runs better filters, for the same memory. Default `uniform`. */
+  filterPolicy?: 'uniform' | 'monkey';
   levelDirs?: LevelDir[];
   /** Makes a new tree a blob tree, which keeps values of at least this size in blob files. */
   blobThresholdBytes?: number;

@@ -267,7 +267,7 @@ test.each(['bash', 'zsh'])('the %s completion script offers commands and flags',
 test('levels fits 80 and 200 columns with thousands of tables', () => {
   const path = newTreePath();
   pipe(
-    lines(2000, (i) => `{"key":"${padded(i)}","value":"${'v'.repeat(600)}"}`),
+    lines(2000, (i) => `{"key":"${padded(i)}","value":"${'v'.repeat(1300)}"}`),
     '-q',
     path,
     '--memtable-size=1K',

@@ -303,8 +303,9 @@ class CrashRun {
     Object.assign(this, { engine: undefined, model, allowed });
     this.watch(this.disk);
     this.readers = [];
-    for (const killed of [engine, ...this.peers.splice(0)])
-      {this.attempt(() => killed.close('flush'));}
+    for (const killed of [engine, ...this.peers.splice(0)]) {
+      this.attempt(() => killed.close('flush'));
+    }
   }
 
   checkpoint() {

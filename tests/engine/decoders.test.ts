@@ -1,57 +1,27 @@
 // The decoders behind the checksums: whatever bytes they get, they finish or say "malformed".
 
+import fs from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
-import { compressSync, uncompressSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
 import { ByteBuffer } from '../../src/engine/base/byte-buffer.js';
 import { Entry } from '../../src/engine/base/entry.js';
-import { Malformed } from '../../src/engine/base/errors.js';
-import { compress, compressedBound, Decompressor } from '../../src/engine/compression/lz4.js';
+import { readFrame } from '../../src/engine/compression/frame.js';
 import { Slice } from '../../src/engine/base/slice.js';
+import { hashKey } from '../../src/engine/base/hash.js';
 import { OperationReader, WriteBatch } from '../../src/engine/base/write-batch.js';
 import { BlockBuilder } from '../../src/engine/table/block-builder.js';
-import { BlockReader } from '../../src/engine/table/format-1/block-reader.js';
-import { BloomFilter } from '../../src/engine/table/bloom-filter.js';
-import { TableIndex } from '../../src/engine/table/format-1/table-index.js';
+import { SlottedBlockReader } from '../../src/engine/table/block-reader.js';
+import { appendFences, Fences } from '../../src/engine/table/fences.js';
+import { DeltaBlockReader } from '../../src/engine/table/format-1/block-reader.js';
+import { WholeIndex } from '../../src/engine/table/format-1/table-index.js';
+import { check, edited, edits, finishesOrComplains } from '../support/bad-bytes.js';
+import { ROOT } from '../support/built.js';
 
-const check = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 1500 });
-const repetitive = fc
-  .array(fc.tuple(fc.uint8Array({ maxLength: 40 }), fc.integer({ min: 1, max: 90 })))
-  .map((runs) => Buffer.concat(runs.flatMap(([bytes, times]) => Array(times).fill(bytes))));
-const edits = fc.array(
-  fc.tuple(fc.nat(), fc.oneof(fc.nat(255), fc.constantFrom(0, 0x7f, 0x80, 0xff))),
-  { minLength: 1, maxLength: 4 },
-);
 const key = fc.uint8Array({ max: 2, maxLength: 8 });
 const sortedKeys = fc
   .uniqueArray(key, { minLength: 1, maxLength: 60, size: 'max', selector: String })
   .map((keys) => keys.sort(Buffer.compare));
-
-function edited(bytes, changes) {
-  const copy = Buffer.from(bytes);
-  for (const [at, byte] of changes) copy[at % copy.length] = byte;
-  return Slice.of(copy);
-}
-
-function finishesOrComplains(decode) {
-  try {
-    decode();
-  } catch (error) {
-    expect(error).toBeInstanceOf(Malformed);
-  }
-}
-
-function compressed(bytes) {
-  const out = Slice.of(Buffer.alloc(compressedBound(bytes.length)));
-  return out.bytes.subarray(0, compress(Slice.of(bytes), 0, bytes.length, out, 0));
-}
-
-/** In two steps, as a get does it. */
-function decompress(from, start, end, to, at, rawLength) {
-  const decompressor = new Decompressor();
-  decompressor.start(from, start, end - start, to, at, rawLength);
-  for (const wantedBytes of [rawLength >> 1, rawLength]) decompressor.advance(wantedBytes);
-}
 
 function blockOf(keys, seqno = 5) {
   const [builder, entry] = [new BlockBuilder(), new Entry()];
@@ -59,40 +29,19 @@ function blockOf(keys, seqno = 5) {
     entry.key.aim(Slice.of(bytes), 0, bytes.length);
     entry.payload.aim(entry.key, 0, bytes.length);
     entry.seqno = seqno;
-    builder.add(entry);
+    expect(builder.add(entry, hashKey(entry.key), 4096)).toBe(true);
   }
-  return builder.finish().copy();
+  const out = new ByteBuffer();
+  builder.finish(out);
+  return out.subarray();
 }
 
-function readerOf(block) {
-  const reader = new BlockReader();
+function readerOf(block, Reader = SlottedBlockReader) {
+  const reader = new Reader(new Entry());
   reader.block.aim(block, 0, block.length);
   reader.open();
   return reader;
 }
-
-test('our LZ4 and the standard one read each other', () => {
-  check(repetitive, (bytes) => {
-    const theirs = compressSync(bytes);
-    expect(
-      uncompressSync(Buffer.concat([theirs.subarray(0, 4), compressed(bytes)])).equals(bytes),
-    ).toBe(true);
-    const out = Slice.of(Buffer.alloc(bytes.length));
-    decompress(Slice.of(theirs), 4, theirs.length, out, 0, bytes.length);
-    expect(out.bytes.equals(bytes)).toBe(true);
-  });
-});
-
-test('bad LZ4 writes nothing outside its place', () => {
-  check(repetitive, edits, (bytes, changes) => {
-    const [input, out] = [
-      edited(compressed(bytes), changes),
-      Slice.of(Buffer.alloc(bytes.length + 64, 7)),
-    ];
-    finishesOrComplains(() => decompress(input, 0, input.length, out, 32, bytes.length));
-    expect([...out.bytes.subarray(0, 32), ...out.bytes.subarray(-32)]).toEqual(Array(64).fill(7));
-  });
-});
 
 test('a block finds the first key at or past any target, and the one before it', () => {
   check(sortedKeys, key, (keys, target) => {
@@ -106,6 +55,9 @@ test('a block finds the first key at or past any target, and the one before it',
     expect(shown(reader.previous())).toEqual(
       pair(keys.findLast((k) => Buffer.compare(k, target) < 0)),
     );
+    expect(shown(reader.find(Slice.of(target), hashKey(Slice.of(target))))).toEqual(
+      pair(keys.find((k) => Buffer.compare(k, target) === 0)),
+    );
   });
 });
 
@@ -117,15 +69,59 @@ test.each([0, 255, 256, 2 ** 31, 2 ** 32 - 1, 2 ** 32, 2 ** 48 + 1, 2 ** 53 - 1]
   },
 );
 
+function walkBadBlock(block, Reader, target) {
+  finishesOrComplains(() => {
+    for (const reader = readerOf(block, Reader); reader.next();) reader.entry.payload.copy();
+  });
+  finishesOrComplains(() => {
+    const reader = readerOf(block, Reader);
+    for (reader.seek(target); reader.previous();) reader.entry.expiresAtMs();
+  });
+  finishesOrComplains(() => readerOf(block, Reader).find(target, hashKey(target)));
+}
+
 test('a bad block', () => {
+  check(sortedKeys, edits, key, (keys, changes, target) =>
+    walkBadBlock(edited(blockOf(keys), changes), SlottedBlockReader, Slice.of(target)),
+  );
+});
+
+test('a bad block of format 1', () => {
+  const table = Slice.of(
+    fs.readFileSync(join(ROOT, 'tests/fixtures/format-1/workload/000002.sst')),
+  );
+  const block = new ByteBuffer();
+  readFrame(table, 0, 12 + table.view.getUint32(4, true), block);
+  expect(readerOf(Slice.of(block.subarray()), DeltaBlockReader).next()).toBe(true);
+  check(edits, key, (changes, target) =>
+    walkBadBlock(edited(block.subarray(), changes), DeltaBlockReader, Slice.of(target)),
+  );
+});
+
+function fencesOf(keys) {
+  const out = new ByteBuffer();
+  appendFences(out, keys.map(Slice.of), [...keys.keys(), keys.length], Slice.of(keys.at(-1)));
+  return out.subarray();
+}
+
+test('fences lead to the last part that starts at or before a key', () => {
+  check(sortedKeys, key, (keys, target) => {
+    fc.pre(Buffer.compare(keys[0], target) <= 0 && Buffer.compare(target, keys.at(-1)) <= 0);
+    const bytes = Slice.of(fencesOf(keys));
+    const fences = new Fences().aim(bytes, 0, bytes.length);
+    const part = fences.find(Slice.of(target));
+    expect(part).toBe(keys.findLastIndex((k) => Buffer.compare(k, target) <= 0));
+    expect([fences.start(part), [...fences.key(part).copy()]]).toEqual([part, [...keys[part]]]);
+  });
+});
+
+test('bad fences', () => {
   check(sortedKeys, edits, key, (keys, changes, target) => {
-    const block = edited(blockOf(keys), changes);
+    const bytes = edited(fencesOf(keys), changes);
     finishesOrComplains(() => {
-      for (const reader = readerOf(block); reader.next();) reader.entry.payload.copy();
-    });
-    finishesOrComplains(() => {
-      const reader = readerOf(block);
-      for (reader.seek(Slice.of(target)); reader.previous();) reader.entry.expiresAtMs();
+      Fences.check(bytes, keys.length);
+      const fences = new Fences().aim(bytes, 0, bytes.length);
+      fences.key(fences.find(Slice.of(target)));
     });
   });
 });
@@ -144,10 +140,9 @@ test('a bad batch', () => {
   });
 });
 
-test('a bad index', () => {
-  const [good, hashes] = [new ByteBuffer(), new ByteBuffer()];
-  hashes.appendUint32(1);
-  BloomFilter.build(good, hashes, 0.01);
+test('a bad index of format 1', () => {
+  const good = new ByteBuffer();
+  good.append(Buffer.from([1, 0, 0, 0, 1, 7, 0xff]));
   good.appendUint32(2);
   for (const block of [1, 2]) {
     good.appendUint48(block * 50);
@@ -157,10 +152,13 @@ test('a bad index', () => {
   const search = (bytes) => {
     const content = new ByteBuffer(0);
     content.appendSlice(bytes);
-    const index = new TableIndex(content, 100, 0);
-    index.filter.mayContain(1);
+    const index = new WholeIndex(content, 100, 0);
+    index.mayContain(1);
     return index.findBlock(Slice.of('b'));
   };
   expect(search(Slice.of(good.subarray()))).toBe(1);
-  check(edits, (changes) => finishesOrComplains(() => search(edited(good.subarray(), changes))));
+  check(
+    edits,
+    (changes) => void finishesOrComplains(() => search(edited(good.subarray(), changes))),
+  );
 });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { compactionJob } from '../../src/engine/compaction/job.js';
+import { compactionJob } from '../../src/engine/compaction/make-job.js';
 import { Planner } from '../../src/engine/compaction/plan.js';
-import { runJob } from '../../src/engine/compaction/run-job.js';
+import { runJob } from '../../src/engine/job/run-job.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { padded } from '../support/built.js';
 import { readAll } from '../support/model.js';
@@ -13,13 +13,14 @@ const tablesOf = (engine) => engine.state.manifest.levels.flat();
 
 /** Merges some neighbours of level 0, counted from the newest. */
 function mergeLevel0({ state }, first, end) {
-  const removed = state.manifest.levels[0].slice(first, end);
-  const plan = new Planner(state.manifest, 1).inPlace('test', 0, removed);
+  const planner = new Planner(state.manifest, Infinity);
+  const plan = planner.inPlace('test', planner.runsAt(0).slice(first, end));
+  const removed = plan.inputs.flatMap(({ tables }) => tables);
   const { tables } = runJob(
     compactionJob(plan, state.manifest, state.settings.clock()),
     state.jobContext,
   );
-  state.install({ removed, added: tables });
+  state.install({ removed, added: tables, place: plan.place });
 }
 
 function filled(count, options) {

@@ -64,8 +64,9 @@ export async function runBank(path, { durationMs, leastKills }) {
     victim.running = start(program(path, teller(victim.name)));
     done.kills++;
   }
-  for (const { running } of tellers)
-    {expect([await running.kill(), running.stderr]).toEqual(['SIGKILL', '']);}
+  for (const { running } of tellers) {
+    expect([await running.kill(), running.stderr]).toEqual(['SIGKILL', '']);
+  }
   audit();
   expect(shared.count({ prefix: 'receipt:' })).toBe(done.transfers);
   readOnly.close();

@@ -10,6 +10,13 @@ export const CONFIGURATIONS = {
   'by entries': { memtableEntries: 5, memtableBytes: 65_536, levelRatio: 2 },
   'one level': { memtableBytes: 2048, maxLevels: 1, compression: 'none' },
   blobs: { memtableBytes: 4096, levelRatio: 3, maxLevels: 3, blobThresholdBytes: 40 },
+  tiering: { memtableBytes: 1024, levelRatio: 3, maxLevels: 4, mergePolicy: 'tiering' },
+  'lazy leveling': {
+    memtableBytes: 1024,
+    levelRatio: 2,
+    mergePolicy: 'lazy-leveling',
+    filterPolicy: 'monkey',
+  },
   'weak filters': { memtableBytes: 30_000, levelRatio: 2, bloomFpr: 0.5 },
 };
 
@@ -21,6 +28,8 @@ export const STORED_OPTIONS = {
   levelRatio: [2, 3, 10],
   bloomFpr: [0.001, 0.01, 0.5],
   compression: ['lz4', 'none'],
+  mergePolicy: ['leveling', 'tiering', 'lazy-leveling'],
+  filterPolicy: ['uniform', 'monkey'],
   blobThresholdBytes: [0, 40, 400],
   levelDirs: [
     [],

@@ -70,7 +70,7 @@ test('threads give the same answers to long runs, in order, after all earlier wr
 test('buffer size, height and ratio each change the levels', () => {
   expect(shapeOf()).toBe('LVL0: 3000');
   expect(shapeOf('-b', '1000')).toBe('LVL0: 1000, LVL1: 2000');
-  expect(shapeOf('-b', '100')).toBe('LVL0: 100, LVL1: 100, LVL2: 2800');
+  expect(shapeOf('-b', '100')).toBe('LVL0: 100, LVL1: 900, LVL2: 2000');
   expect(shapeOf('-b', '100', '-r', '2')).toMatch(/LVL5: \d+$/);
   expect(shapeOf('-b', '100', '-r', '2', '-l', '3')).toMatch(/LVL3: \d{4}$/);
   expect(shapeOf('-b', '100', '-r', '2', '-t', '4')).toBe(shapeOf('-b', '100', '-r', '2'));

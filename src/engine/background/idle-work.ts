@@ -1,6 +1,8 @@
 import { MIB } from '../base/limits.js';
 import { clearInterval, clearTimeout, IdleTimer, setInterval, setTimeout } from '../base/timers.js';
-import { bytesBehindTombstones, WORTHWHILE_BYTES } from '../compaction/reclaim.js';
+import { bytesBehindTombstones, largeEntryBytes } from '../compaction/reclaim.js';
+import { WORTHWHILE_BYTES } from '../compaction/reclaim-ranges.js';
+import type { Manifest } from '../manifest/manifest.js';
 import type { Scheduler } from './scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
 
@@ -22,6 +24,9 @@ export class IdleWork {
   private timer: NodeJS.Timeout | undefined = undefined;
   private expiryTimer: NodeJS.Timeout | undefined = undefined;
   private readonly memoryTimer = new IdleTimer(MEMORY_IDLE_MS, () => this.releaseMemory());
+  /** The manifest that the expiry timer was set for. */
+  private expiryManifest: Manifest | undefined = undefined;
+  private isExpiryDue = false;
   private isStopped = false;
   private seenSeqno = -1;
   private quietTicks = 0;
@@ -62,34 +67,46 @@ export class IdleWork {
     this.seenSeqno = state.nextSeqno;
     const isAtRest = this.quietTicks >= TICKS_TO_REST;
     if (this.quietTicks === TICKS_TO_REST) this.memoryTimer.touch();
-    if (isAtRest) {
-      scheduler.compactions.isAtRest = true;
+    const { compactions } = scheduler;
+    // Once at rest, only a reader's letting go of files can bring new work. That needs no picking.
+    const mayPick = isAtRest && (!compactions.isAtRest || this.isExpiryDue);
+    if (mayPick) {
+      compactions.isAtRest = true;
+      this.isExpiryDue = false;
       if (state.settings.flushEarly && this.flushWouldFreeSpace()) this.trySeal();
     }
-    if (isAtRest || !scheduler.isIdle) scheduler.advance();
+    if (mayPick || !scheduler.isIdle || state.sealed.length > 0) scheduler.advance();
     if (!isAtRest) return;
-    state.sweep();
+    if (this.quietTicks % TICKS_TO_REST === 0) state.sweep();
     if (scheduler.isIdle && !state.obsoleteFiles.hasWork) {
       clearInterval(this.timer);
       this.timer = undefined;
-      this.wakeAtExpiry();
     }
+    if (scheduler.isIdle && this.expiryManifest !== state.manifest) this.wakeAtExpiry();
   }
 
-  /** Looks again when the next table has expired as far as it will. */
+  /** Looks again when half of the next table has expired. */
   wakeAtExpiry(): void {
     const { manifest, settings } = this.state;
     const nowMs = settings.clock();
     const waitMs = manifest.levels
       .flat()
       .reduce(
-        (least, { lastExpiryMs }) =>
-          lastExpiryMs > nowMs ? Math.min(least, lastExpiryMs - nowMs) : least,
+        (least, { halfExpiredMs }) =>
+          halfExpiredMs > nowMs ? Math.min(least, halfExpiredMs - nowMs) : least,
         Infinity,
       );
+    this.expiryManifest = manifest;
     clearTimeout(this.expiryTimer);
     if (waitMs === Infinity) return;
-    this.expiryTimer = setTimeout(() => this.wake(), Math.min(waitMs, MAX_TIMER_MS)).unref();
+    this.expiryTimer = setTimeout(
+      () => {
+        this.isExpiryDue = true;
+        this.expiryManifest = undefined;
+        this.wake();
+      },
+      Math.min(waitMs, MAX_TIMER_MS),
+    ).unref();
   }
 
   private releaseMemory(): void {
@@ -108,6 +125,7 @@ export class IdleWork {
       manifest.tuning.blobThresholdBytes !== undefined || active.tombstones > 0;
     return (
       active.rangeDeletes.length > 0 ||
+      (active.tombstones > 0 && largeEntryBytes(manifest) < Infinity) ||
       (mayHoldOldValues && active.dataBytes >= WORTHWHILE_BYTES) ||
       bytesBehindTombstones(manifest, active.tombstones) >= WORTHWHILE_BYTES
     );

@@ -1,36 +1,28 @@
-import { closed, hasCode, messageOf } from '../base/errors.js';
-import { elapsedMs } from '../base/sleep.js';
+import { closed } from '../base/errors.js';
 import { delay } from '../base/timers.js';
-import type { JobRunner, Outcome } from '../worker/job-runner.js';
-import { Compactions, nextFlush, type Step } from './steps.js';
+import type { JobRunner } from '../worker/job-runner.js';
+import { Compactions } from './compactions.js';
+import { nextFlush } from './flushes.js';
+import { Lane } from './lane.js';
+import type { Step } from './step.js';
 import type { TreeState } from '../state/tree-state.js';
 
 const BLOCKING_POLL_MS = 100;
 const ASYNC_POLL_MS = 2;
-/** Work that failed is tried again this much later, or as soon as somebody waits for it. */
-const RETRY_MS = 5000;
+const MOST_COMPACTIONS = 3;
 
 /** Whether a wait is over. It may throw to end the wait. */
 export type Condition = () => boolean;
 
-class Lane {
-  running: Step | undefined = undefined;
-  error: unknown = undefined;
-  retryAtMs = 0;
-
-  constructor(
-    readonly name: string,
-    readonly runner: JobRunner,
-    readonly next: () => Step | undefined,
-  ) {}
-}
+/** Which work a blocked caller does itself, if no worker is up yet. */
+export type Inline = 'nothing' | 'flushes' | 'all';
 
 export function newRunner(state: TreeState): JobRunner {
   return state.gate?.newRunner() ?? state.runnerFor(state.jobContext, state.setup);
 }
 
 /**
- * Keeps one flush and one compaction going, so that a long compaction never holds up a flush.
+ * Keeps one flush and a few compactions going, so that a compaction never holds up a flush.
  * It has no thread of its own: reads, writes, waits and a timer all call `advance`.
  */
 export class Scheduler {
@@ -38,7 +30,8 @@ export class Scheduler {
   readonly flushLane: Lane;
   readonly compactionLane: Lane;
   private repliesSeen = 0;
-  private isBlocking = false;
+  private mostBacklog = 0;
+  private inline: Inline = 'nothing';
 
   constructor(
     private readonly state: TreeState,
@@ -46,13 +39,28 @@ export class Scheduler {
     /** Called after the tree has changed or work has started. */
     private readonly onChange: () => void,
   ) {
-    this.compactions = new Compactions(state);
-    this.flushLane = new Lane('flush', newRunner(state), () => nextFlush(state, onFlushed));
-    this.compactionLane = new Lane('compaction', newRunner(state), () => this.compactions.next());
+    const { logger, compactionJobs, deterministic } = state.settings;
+    const compactions = (this.compactions = new Compactions(state));
+    const runner = (): JobRunner => newRunner(state);
+    const flush = (): Step | undefined =>
+      nextFlush(state, (table) => !compactions.isStale(table), onFlushed);
+    const hasRoom = (running: number): boolean =>
+      !deterministic && running < (compactionJobs ?? Math.min(MOST_COMPACTIONS, cores()));
+    this.flushLane = new Lane('flush', () => false, flush, runner, logger);
+    this.compactionLane = new Lane('compaction', hasRoom, () => compactions.next(), runner, logger);
   }
 
   get isIdle(): boolean {
-    return !this.flushLane.running && !this.compactionLane.running;
+    return this.flushLane.running + this.compactionLane.running === 0;
+  }
+
+  /** How much of the `compact` under way is done, from 0 to 1; or else of what has been due. */
+  progress(): number {
+    const { all } = this.compactions.backlog;
+    this.mostBacklog = this.isIdle ? 0 : Math.max(this.mostBacklog, all);
+    const isFarBehind = this.mostBacklog > 0 && all < this.mostBacklog;
+    const share = this.compactionLane.progress;
+    return this.compactions.progress(share) ?? (isFarBehind ? 1 - all / this.mostBacklog : share);
   }
 
   /** Cheap enough for every read and write. */
@@ -73,7 +81,7 @@ export class Scheduler {
     const { deterministic } = state.settings;
     this.repliesSeen = Atomics.load(state.setup.replyCount, 0);
     for (let hasChanged = true; hasChanged;) {
-      hasChanged = this.collect(flushLane) || this.collect(compactionLane);
+      hasChanged = flushLane.collect() || compactionLane.collect();
       if (deterministic) {
         hasChanged ||= this.isIdle && (this.start(compactionLane) || this.start(flushLane));
       } else hasChanged ||= this.start(flushLane) || this.start(compactionLane);
@@ -82,16 +90,16 @@ export class Scheduler {
     this.onChange();
   }
 
-  /** Blocks until `isOver`. With `mayInline`, work runs here if no worker is up yet. */
-  wait(isOver: Condition, mayInline: boolean): void {
+  /** Blocks until `isOver`. */
+  wait(isOver: Condition, inline: Inline): void {
     this.forgetErrors();
-    this.isBlocking = mayInline;
+    this.inline = inline;
     try {
       for (this.advance(); !isOver(); this.advance()) {
         Atomics.wait(this.state.setup.replyCount, 0, this.repliesSeen, BLOCKING_POLL_MS);
       }
     } finally {
-      this.isBlocking = false;
+      this.inline = 'nothing';
     }
   }
 
@@ -112,8 +120,8 @@ export class Scheduler {
   }
 
   close(): void {
-    this.flushLane.runner.close();
-    this.compactionLane.runner.close();
+    this.flushLane.close();
+    this.compactionLane.close();
   }
 
   private forgetErrors(): void {
@@ -121,42 +129,14 @@ export class Scheduler {
   }
 
   private start(lane: Lane): boolean {
-    if (lane.running || this.state.failure) return false;
-    if (lane.error !== undefined && elapsedMs() < lane.retryAtMs) return false;
-    lane.error = undefined;
-    try {
-      const step = lane.next();
-      if (!step) return false;
-      lane.running = step;
-      if (step.job) lane.runner.start(step.job, this.isBlocking);
-    } catch (error) {
-      lane.running = undefined;
-      this.noteFailure(lane, error);
-    }
-    return true;
+    const isAwaited =
+      this.inline === 'all' || (this.inline === 'flushes' && lane === this.flushLane);
+    return !this.state.failure && lane.start(isAwaited);
   }
+}
 
-  private collect(lane: Lane): boolean {
-    const step = lane.running;
-    if (!step) return false;
-    const outcome: Outcome | undefined = step.job
-      ? lane.runner.poll()
-      : { result: { tables: [], blobs: [] } };
-    if (!outcome) return false;
-    lane.running = undefined;
-    try {
-      if ('error' in outcome) throw outcome.error;
-      step.finish(outcome.result);
-    } catch (error) {
-      this.noteFailure(lane, error);
-    }
-    return true;
-  }
+let coreCount: number | undefined;
 
-  private noteFailure(lane: Lane, error: unknown): void {
-    if (hasCode(error, 'LSM_CANCELLED')) return;
-    lane.error = error;
-    lane.retryAtMs = elapsedMs() + RETRY_MS;
-    this.state.settings.logger.warn(`a ${lane.name} failed: ${messageOf(error)}`);
-  }
+function cores(): number {
+  return (coreCount ??= process.getBuiltinModule('node:os').availableParallelism());
 }

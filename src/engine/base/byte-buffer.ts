@@ -61,6 +61,15 @@ export class ByteBuffer implements Memory {
     this.length = this.bytes.writeUIntLE(value, this.length, 6);
   }
 
+  /** Exact to 2⁵³. */
+  appendVarint(value: number): void {
+    this.reserve(8);
+    for (; value >= 0x80; value = Math.floor(value / 0x80)) {
+      this.bytes[this.length++] = (value % 0x80) | 0x80;
+    }
+    this.bytes[this.length++] = value;
+  }
+
   appendRange(from: Memory, start: number, length: number): void {
     this.reserve(length);
     copyBytes(from, start, this, this.length, length);

@@ -1,4 +1,5 @@
 import { Slice } from './slice.js';
+import { shortVarintAt } from './varint.js';
 
 /** The low two bits of an entry's tag. */
 export const VALUE = 0;
@@ -11,6 +12,17 @@ export const TYPE_MASK = 3;
 export const EXPIRES = 4;
 export const EXPIRY_BYTES = 6;
 
+/** A bit of the tag, in tables only: the value is compressed against the table's dictionary. */
+export const PACKED = 8;
+
+/** What an entry needs of its table's dictionary. */
+export interface ValueDictionary {
+  readonly id: number;
+  readonly checksum: number;
+  /** Re-aims `target` from a packed value at the value itself, which is good until the next call. */
+  unpack(target: Slice): Slice;
+}
+
 const TYPE_NAMES = ['Value', 'Tombstone', 'WeakTombstone', 'Indirection'] as const;
 export type EntryType = (typeof TYPE_NAMES)[number];
 
@@ -21,6 +33,8 @@ export class Entry {
   readonly payload = new Slice();
   tag = VALUE;
   seqno = 0;
+  /** That of the table that it comes from. */
+  dictionary: ValueDictionary | undefined = undefined;
 
   get type(): EntryType {
     return TYPE_NAMES[this.tag & TYPE_MASK];
@@ -43,9 +57,19 @@ export class Entry {
     return (this.expiresAtMs() ?? Infinity) <= nowMs;
   }
 
-  /** Aims `target` at the payload past the expiry time. */
+  /** The payload's length, were it not packed. */
+  rawPayloadBytes(): number {
+    const { payload, tag } = this;
+    if ((tag & PACKED) === 0) return payload.length;
+    const skipped = tag & EXPIRES ? EXPIRY_BYTES : 0;
+    return skipped + shortVarintAt(payload.bytes, payload.start + skipped);
+  }
+
+  /** Aims `target` at the value or the blob pointer. Good until this thread's next read. */
   body(target: Slice): Slice {
-    const skipped = this.tag & EXPIRES ? EXPIRY_BYTES : 0;
-    return target.aim(this.payload, this.payload.start + skipped, this.payload.length - skipped);
+    const { payload, tag, dictionary } = this;
+    const skipped = tag & EXPIRES ? EXPIRY_BYTES : 0;
+    target.aim(payload, payload.start + skipped, payload.length - skipped);
+    return tag & PACKED && dictionary ? dictionary.unpack(target) : target;
   }
 }

@@ -13,6 +13,7 @@ export type LsmErrorCode =
   | 'LSM_UNSUPPORTED'
   | 'LSM_DAMAGED'
   | 'LSM_IO'
+  | 'LSM_INTERNAL'
   | 'LSM_CANCELLED';
 
 interface ErrorDetails {
@@ -72,6 +73,12 @@ export function missing(file: string): LsmError {
 /** Gives a decoder's complaint its file and offset. Other errors pass through. */
 export function locate(error: unknown, file: string, offset: number): unknown {
   return error instanceof Malformed ? damaged(file, offset, error.message) : error;
+}
+
+/** Something that the engine relies on does not hold. The change that showed it is refused. */
+export function brokenInvariant(what: string): LsmError {
+  const message = `a change to the tree was refused, and nothing is lost: ${what}. This is a fault in lsm-store`;
+  return new LsmError('LSM_INTERNAL', message);
 }
 
 export function invalidArgument(message: string): LsmError {

@@ -55,6 +55,7 @@ export class RangeTombstones {
   /** This set with `newer` laid over it: where both have a span, the newer one counts. */
   overlay(newer: RangeTombstones): RangeTombstones {
     if (newer.isEmpty) return this;
+    if (this.isEmpty) return newer;
     const older = [...this.spans];
     const merged: RangeTombstone[] = [];
     let next = 0;

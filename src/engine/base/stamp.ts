@@ -5,34 +5,37 @@
 import { checksum } from './checksum.js';
 import { damaged, LsmError } from './errors.js';
 
-export const FORMAT_VERSION = 1;
 export const STAMP_BYTES = 12;
 
 const MAGIC = { manifest: 'LSMM', log: 'LSML', table: 'LSMT', blob: 'LSMB' } as const;
+/** The last version in which each kind of file changed. */
+const VERSIONS = { manifest: 2, log: 1, table: 2, blob: 1 };
 type StampKind = keyof typeof MAGIC;
 
 export function makeStamp(kind: StampKind): Buffer {
   const stamp = Buffer.alloc(STAMP_BYTES);
   stamp.write(MAGIC[kind], 'latin1');
-  stamp.writeUInt32LE(FORMAT_VERSION, 4);
+  stamp.writeUInt32LE(VERSIONS[kind], 4);
   stamp.writeUInt32LE(checksum(stamp, 0, 8), 8);
   return stamp;
 }
 
-/** Whether `bytes` start with a whole stamp. Throws if they do and it is of another format. */
+/** Whether `bytes` start with a whole stamp. Throws if they do and it is of a later format. */
 export function hasStamp(bytes: Buffer, kind: StampKind, file: string): boolean {
   if (bytes.length < STAMP_BYTES || bytes.toString('latin1', 0, 4) !== MAGIC[kind]) return false;
   if (bytes.readUInt32LE(8) !== checksum(bytes, 0, 8)) return false;
   const version = bytes.readUInt32LE(4);
-  if (version === FORMAT_VERSION) return true;
+  if (version >= 1 && version <= VERSIONS[kind]) return true;
   throw new LsmError(
     'LSM_UNSUPPORTED',
-    `${file} has format version ${version}, and this release reads version ${FORMAT_VERSION}; ` +
+    `${file} has format version ${version}, and this release reads up to version ${VERSIONS[kind]}; ` +
       'use a later release of lsm-store. Nothing was changed',
     { file },
   );
 }
 
-export function checkStamp(bytes: Buffer, kind: StampKind, file: string, offset: number): void {
+/** Returns the file's format version. */
+export function checkStamp(bytes: Buffer, kind: StampKind, file: string, offset: number): 1 | 2 {
   if (!hasStamp(bytes, kind, file)) throw damaged(file, offset, `no valid ${kind} stamp`);
+  return bytes.readUInt32LE(4) === 1 ? 1 : 2;
 }

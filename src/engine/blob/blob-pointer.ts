@@ -22,8 +22,9 @@ export interface BlobMeta {
   fileBytes: number;
   /** The generation of the first manifest that named it. */
   bornGeneration?: number;
-  /** The size of all its values' frames. What no table points to any more is garbage. */
+  /** The size of all its values' frames, and of those that tables point to. The rest is garbage. */
   valueBytes: number;
+  liveBytes: number;
 }
 
 export function appendPointer(out: ByteBuffer, pointer: BlobPointer): void {

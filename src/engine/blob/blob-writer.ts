@@ -34,7 +34,8 @@ export class BlobWriter {
 
   finish(): BlobMeta {
     this.file.finish();
-    return { id: this.id, fileBytes: this.file.offset, valueBytes: this.valueBytes };
+    const { id, valueBytes } = this;
+    return { id, fileBytes: this.file.offset, valueBytes, liveBytes: valueBytes };
   }
 
   private startValue(key: Slice): number {

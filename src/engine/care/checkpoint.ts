@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
-import { flushJob } from '../compaction/job.js';
-import { runJob } from '../compaction/run-job.js';
+import { flushJob } from '../compaction/make-job.js';
+import { runJob } from '../job/run-job.js';
 import { Layout } from '../fs/file-names.js';
 import { linkOrCopy } from '../fs/file-writer.js';
 import { emptyFolder } from '../fs/folders.js';
 import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
-import { applyEdit, type Manifest, newManifest } from '../manifest/manifest.js';
+import { applyEdit } from '../manifest/edit.js';
+import { type Manifest, newManifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
 import { claimDestination } from '../open/destination.js';
@@ -34,7 +35,9 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
     let { nextFileId } = source;
     const context = { fs, layout, newFileId: () => nextFileId++, checkIn() {} };
     for (const memtable of memtables.toReversed()) {
-      const { tables, blobs } = runJob(flushJob(memtable, tuning, snapshot.frozenMs()), context);
+      // The copy has none of the tree's tables yet, so the job must not look at those.
+      const job = flushJob(memtable, { ...manifest, levels: [[]] }, snapshot.frozenMs());
+      const { tables, blobs } = runJob(job, context);
       const { endSeqno } = memtable;
       const edit = { added: tables, blobs, endSeqno, rangeTombstones: memtable.rangeTombstones() };
       manifest = applyEdit(manifest, edit, nextFileId);

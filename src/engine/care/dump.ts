@@ -5,7 +5,10 @@ import { Slice } from '../base/slice.js';
 import { type BlobPointer, pointerOf } from '../blob/blob-pointer.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { openLog } from '../open/recovery.js';
-import { type Damage, FileWalk, isDamage } from './file-walk.js';
+import { BlockCache } from '../table/block-cache.js';
+import type { TableMeta } from '../table/table-meta.js';
+import { TableStore } from '../table/table-store.js';
+import { type Damage, FileWalk, isDamage, orDamage } from './file-walk.js';
 import type { Inventory } from './inventory.js';
 
 /** One thing that a file holds. Slices are good until the dump goes on. */
@@ -28,6 +31,57 @@ export interface DumpedEntry {
   value?: Slice;
   pointer?: BlobPointer;
   expiresAtMs?: number;
+}
+
+/** A table as `dump manifest` shows it. Scripts read these names. */
+export type TableFacts = Pick<
+  TableMeta,
+  | 'id'
+  | 'folder'
+  | 'fileBytes'
+  | 'checksum'
+  | 'smallest'
+  | 'largest'
+  | 'entries'
+  | 'dataBytes'
+  | 'tombstones'
+  | 'weakTombstones'
+  | 'expiring'
+  | 'lastExpiryMs'
+  | 'endSeqno'
+  | 'format'
+  | 'run'
+> & {
+  /** By blob file. Empty if the table's own list cannot be read. */
+  blobBytes: Record<number, number>;
+};
+
+export function describeTable({ descriptors, layout }: Inventory, meta: TableMeta): TableFacts {
+  const { id, folder, fileBytes, checksum, smallest, largest, entries, dataBytes, tombstones } =
+    meta;
+  const { weakTombstones, expiring, lastExpiryMs, endSeqno, format, run } = meta;
+  const references = orDamage(() =>
+    new TableStore(descriptors, layout, new BlockCache(0)).table(meta).blobReferences(),
+  );
+  const blobBytes = isDamage(references) ? {} : Object.fromEntries(references);
+  return {
+    id,
+    folder,
+    fileBytes,
+    checksum,
+    smallest,
+    largest,
+    entries,
+    dataBytes,
+    tombstones,
+    weakTombstones,
+    expiring,
+    lastExpiryMs,
+    endSeqno,
+    blobBytes,
+    format,
+    run,
+  };
 }
 
 export function* dumpLogs({ fs, files }: Inventory): Generator<DumpItem> {
@@ -73,7 +127,7 @@ export function* dumpTable(inventory: Inventory, id: number): Generator<DumpItem
         kind: 'index',
         offset: index.offset,
         blocks: index.blockCount,
-        filterBytes: index.filter.sizeBytes,
+        filterBytes: index.filterBytes,
       };
 }
 

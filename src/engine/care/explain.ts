@@ -8,7 +8,7 @@ import { fileName } from '../fs/file-names.js';
 import { Memtable } from '../memtable/memtable.js';
 import { versionsIn } from '../memtable/memtable-cursor.js';
 import type { View } from '../read/view.js';
-import { findTable, type Probe, type Table } from '../table/table.js';
+import type { Probe, Table } from '../table/table.js';
 import type { Engine } from '../tree/engine.js';
 
 export interface ReadStep {
@@ -69,9 +69,9 @@ function* versionsOf(view: View, key: Slice): Generator<StoredVersion> {
   }
   yield* ranges(view.manifest.rangeTombstones, 'MANIFEST');
   for (const run of view.runs) {
-    const table = run.at(findTable(run, key));
-    const entry = table?.get(key, hashKey(key));
-    if (table && entry) yield describe(view, entry, nameOf(view, table));
+    const table = run.tableFor(key);
+    const entry = table.get(key, hashKey(key));
+    if (entry) yield describe(view, entry, nameOf(view, table));
   }
 }
 

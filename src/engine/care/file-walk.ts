@@ -1,14 +1,22 @@
 // Reads tables and blob files frame by frame, trusting neither them nor the manifest.
 
 import { ByteBuffer } from '../base/byte-buffer.js';
+import { Entry } from '../base/entry.js';
 import { damaged, hasCode, locate, LsmError } from '../base/errors.js';
 import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../compression/frame.js';
+import { MIB } from '../base/limits.js';
 import { Slice } from '../base/slice.js';
-import { checkStamp, STAMP_BYTES } from '../base/stamp.js';
+import { checkStamp, hasStamp, STAMP_BYTES } from '../base/stamp.js';
+import { Dictionary } from '../compression/dictionary.js';
 import type { DescriptorCache } from '../fs/descriptor-cache.js';
 import { readExactly } from '../fs/file-system.js';
-import { BlockReader } from '../table/format-1/block-reader.js';
-import { FOOTER_BYTES, TableIndex } from '../table/format-1/table-index.js';
+import { BlockCache } from '../table/block-cache.js';
+import { type BlockReader, SlottedBlockReader } from '../table/block-reader.js';
+import { DeltaBlockReader } from '../table/format-1/block-reader.js';
+import { PagedIndex } from '../table/paged-index.js';
+import { BLOCK, DICTIONARY, FOOTER_BYTES } from '../table/parts.js';
+import { readIndex } from '../table/read-index.js';
+import { ReadCounters, type TableIndex } from '../table/table-index.js';
 
 export interface Damage {
   damage: LsmError;
@@ -40,6 +48,8 @@ export function isDamage(value: unknown): value is Damage {
   return (value as Partial<Damage> | undefined)?.damage instanceof LsmError;
 }
 
+let cache: BlockCache | undefined;
+
 export class FileWalk {
   readonly sizeBytes: number;
   private readonly stored = new ByteBuffer();
@@ -52,19 +62,67 @@ export class FileWalk {
     this.sizeBytes = descriptors.get(path).size();
   }
 
+  /** A table's index, with all of its pages checked. */
   tableIndex(): TableIndex | Damage {
-    return orDamage(() => TableIndex.read(this.descriptors.get(this.path), this.sizeBytes));
+    const { descriptors } = this;
+    const context = {
+      descriptors,
+      cache: (cache ??= new BlockCache(4 * MIB)),
+      counters: new ReadCounters(),
+    };
+    return orDamage(() => {
+      const index = readIndex(context, this.path, this.sizeBytes);
+      if (index instanceof PagedIndex) index.checkAll();
+      return index;
+    });
   }
 
-  /** A table's blocks. Without an index, each one's header leads to the next. */
-  *blocks(index: TableIndex | Damage): Generator<Block | Damage> {
-    const reader = new BlockReader();
-    for (const frame of isDamage(index) ? this.frames(0) : this.indexedFrames(index)) {
-      if (isDamage(frame)) yield frame;
-      // The frame before the footer is the index.
-      else if (frame.offset + frame.frameBytes >= this.sizeBytes - FOOTER_BYTES) return;
-      else yield orDamage(() => ({ ...frame, reader: this.decode(frame, reader) }));
+  /**
+   * A table's blocks. Without an index, each one's header leads to the next. `spare` stands in
+   * for a dictionary that is damaged.
+   */
+  *blocks(
+    index: TableIndex | Damage,
+    spare?: () => Dictionary | undefined,
+  ): Generator<Block | Damage> {
+    const entry = new Entry();
+    const head = orDamage(() => hasStamp(this.read(0, STAMP_BYTES).bytes, 'table', this.path));
+    if (isDamage(index) ? head !== true : index.format === 1) {
+      const reader = new DeltaBlockReader(entry);
+      for (const frame of isDamage(index) ? this.frames(0) : this.indexedFrames(index)) {
+        // The frame before the footer is the index.
+        if (!isDamage(frame) && frame.offset + frame.frameBytes >= this.sizeBytes - FOOTER_BYTES) {
+          return;
+        }
+        yield isDamage(frame) ? frame : this.decode(frame, reader);
+      }
+      return;
     }
+
+    if (head !== true) yield { damage: damaged(this.path, 0, 'no valid table stamp') };
+    const dictionary = this.dictionary();
+    const hasNone = !isDamage(index) && index.blockStart(0) === STAMP_BYTES;
+    if (isDamage(dictionary) && !hasNone) yield dictionary;
+    entry.dictionary = isDamage(dictionary) ? spare?.() : dictionary;
+    const reader = new SlottedBlockReader(entry);
+    for (const frame of isDamage(index) ? this.frames(STAMP_BYTES) : this.indexedFrames(index)) {
+      const kind = isDamage(frame) ? undefined : frame.content.bytes[frame.content.start];
+      if (isDamage(frame)) yield frame;
+      else if (kind === BLOCK) yield this.decode(frame, reader);
+      else if (kind !== DICTIONARY) return;
+    }
+  }
+
+  /** The dictionary of a format 2 table, which is its first part. */
+  dictionary(): Dictionary | undefined | Damage {
+    const [first] = this.frames(STAMP_BYTES);
+    if (!first || isDamage(first)) return first;
+    const { content, offset } = first;
+    if (content.bytes[content.start] !== DICTIONARY) return undefined;
+    return this.decoding(
+      offset,
+      () => new Dictionary(0, content.aim(content, content.start + 1, content.length - 1)),
+    );
   }
 
   /** A blob file's keys, each with its value's frame. */
@@ -121,14 +179,24 @@ export class FileWalk {
     return this.stored;
   }
 
-  private decode({ content, offset }: Frame, reader: BlockReader): BlockReader {
-    try {
+  private decode(frame: Frame, reader: BlockReader): Block | Damage {
+    const { content, offset } = frame;
+    return this.decoding(offset, () => {
+      const body = new Slice();
       reader.block.aim(content, content.start, content.length);
-      for (reader.open(); reader.next(););
+      for (reader.open(); reader.next();) reader.entry.body(body);
       reader.open();
-      return reader;
-    } catch (error) {
-      throw locate(error, this.path, offset);
-    }
+      return { ...frame, reader };
+    });
+  }
+
+  private decoding<T>(offset: number, decode: () => T): T | Damage {
+    return orDamage(() => {
+      try {
+        return decode();
+      } catch (error) {
+        throw locate(error, this.path, offset);
+      }
+    });
   }
 }

@@ -6,7 +6,7 @@ import { Slice } from '../base/slice.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
 import { MemtableCursor, versionsIn } from '../memtable/memtable-cursor.js';
 import type { RangeTombstone } from '../base/range-tombstones.js';
-import { runsOf } from '../manifest/manifest.js';
+import { runsIn } from '../manifest/levels.js';
 import type { Reader } from '../read/reader.js';
 import { RunCursor } from '../table/run-cursor.js';
 import { sum } from '../table/table-meta.js';
@@ -71,14 +71,8 @@ export function storedParts(reader: Reader): StoredParts {
 /** Every entry of a level in key order, stale versions too: of equal keys, the newest first. */
 export function* entriesOfLevel(reader: Reader, level: number): Generator<Entry> {
   const { context, manifest } = reader.view();
-  const { tables } = context;
-  const runs = level === 0 ? runsOf([manifest.levels[0]]) : [manifest.levels[level]];
-  const cursors = runs.map(
-    (run) =>
-      new RunCursor(
-        tables,
-        run.map((meta) => tables.table(meta)),
-      ),
+  const cursors = runsIn(manifest.levels[level]).map(
+    (run) => new RunCursor(context.tables.run(run)),
   );
   try {
     const unfinished = cursors.filter((cursor) => cursor.seek(undefined));

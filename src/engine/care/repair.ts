@@ -9,10 +9,10 @@ import type { Cursor } from '../cursor/cursor.js';
 import { masked } from '../cursor/masked-cursor.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
 import { makeDestination, emptyFolder } from '../fs/folders.js';
-import { runsOf } from '../manifest/manifest.js';
+import { runsOf } from '../manifest/levels.js';
 import type { Memtable } from '../memtable/memtable.js';
 import { MemtableCursor } from '../memtable/memtable-cursor.js';
-import { sum } from '../table/table-meta.js';
+import { sum, type TableMeta } from '../table/table-meta.js';
 import { Engine } from '../tree/engine.js';
 import { Ingestion } from '../tree/ingestion.js';
 import type { EngineOptions } from '../open/settings.js';
@@ -124,9 +124,14 @@ function* build(
 
 function salvageAll(inventory: Inventory, onLoss: LossListener): Cursor {
   const { manifest, layout, files, descriptors } = inventory;
+  const pathOf = ({ id, folder }: TableMeta): string => layout.path('table', id, folder);
+  const siblingsOf = ({ dictionary }: TableMeta): string[] =>
+    (manifest?.levels.flat() ?? [])
+      .filter((other) => dictionary && other.dictionary === dictionary)
+      .map(pathOf);
   const runs: TableSource[][] = manifest
     ? runsOf(manifest.levels).map((run) =>
-        run.map((meta) => ({ meta, path: layout.path('table', meta.id, meta.folder) })),
+        run.map((meta) => ({ meta, path: pathOf(meta), siblings: () => siblingsOf(meta) })),
       )
     : files.filter(({ kind }) => kind === 'table').map((file) => [file]);
   const memtables = salvageLogs(inventory, onLoss);

@@ -4,10 +4,11 @@ import { Entry } from '../base/entry.js';
 import type { LsmError } from '../base/errors.js';
 import { type KeyText, toKeyText } from '../base/key-range.js';
 import { MIB } from '../base/limits.js';
+import type { Dictionary } from '../compression/dictionary.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { DescriptorCache } from '../fs/descriptor-cache.js';
 import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
-import type { BlockReader } from '../table/format-1/block-reader.js';
+import type { BlockReader } from '../table/block-reader.js';
 import { wrongTable } from '../table/table.js';
 import type { TableMeta } from '../table/table-meta.js';
 import type { LogReader } from '../wal/log-reader.js';
@@ -21,6 +22,8 @@ export type LossListener = (cause: LsmError, first?: KeyText, last?: KeyText) =>
 export interface TableSource {
   path: string;
   meta?: TableMeta;
+  /** The paths of the other tables that have its dictionary. */
+  siblings?: () => string[];
 }
 
 /** Walks a run of tables forward from its start, and steps over damage. */
@@ -47,11 +50,12 @@ export class SalvageCursor implements SourceCursor {
       if (step.done) return false;
       this.reader = step.value;
     }
-    const { key, payload, tag, seqno } = this.reader.entry;
+    const { key, payload, tag, seqno, dictionary } = this.reader.entry;
     this.entry.key.aim(key, key.start, key.length);
     this.entry.payload.aim(payload, payload.start, payload.length);
     this.entry.tag = tag;
     this.entry.seqno = seqno;
+    this.entry.dictionary = dictionary;
     return true;
   }
 
@@ -62,10 +66,11 @@ export class SalvageCursor implements SourceCursor {
   close(): void {}
 
   private *goodBlocks(run: readonly TableSource[]): Generator<BlockReader> {
-    for (const { path, meta } of run) {
+    for (const source of run) {
+      const { meta } = source;
       let lastGood = meta?.smallest;
       let gap: LsmError | undefined;
-      for (const block of this.allBlocks(path, meta)) {
+      for (const block of this.allBlocks(source)) {
         if (isDamage(block)) {
           gap ??= block.damage;
           continue;
@@ -84,15 +89,23 @@ export class SalvageCursor implements SourceCursor {
     }
   }
 
-  private *allBlocks(path: string, meta: TableMeta | undefined): Generator<Block | Damage> {
+  private *allBlocks({ path, meta, siblings }: TableSource): Generator<Block | Damage> {
     const walk = orDamage(() => new FileWalk(this.descriptors, path));
     if (isDamage(walk)) return yield walk;
     const index = walk.tableIndex();
     if (!isDamage(index) && meta && index.checksum !== meta.checksum) {
       return yield { damage: wrongTable(path, index.offset) };
     }
-    yield* walk.blocks(index);
+    yield* walk.blocks(index, () => this.firstDictionary(siblings?.() ?? []));
     if (isDamage(index)) yield index;
+  }
+
+  private firstDictionary(paths: string[]): Dictionary | undefined {
+    for (const path of paths) {
+      const dictionary = orDamage(() => new FileWalk(this.descriptors, path).dictionary());
+      if (dictionary && !isDamage(dictionary)) return dictionary;
+    }
+    return undefined;
   }
 }
 

@@ -1,11 +1,17 @@
-import { Geometry } from '../compaction/geometry.js';
-import { type Counters, liveBlobBytes, runsOf } from '../manifest/manifest.js';
-import { allBlobBytes, type Run, sum } from '../table/table-meta.js';
+import { policyOf } from '../compaction/picker.js';
+import { Planner } from '../compaction/plan.js';
+import { runsIn, runsOf, total, totalsOf } from '../manifest/levels.js';
+import type { Counters } from '../manifest/manifest.js';
+import { type Run, sum, type TableMeta } from '../table/table-meta.js';
 import type { Engine } from '../tree/engine.js';
+import { estimateLiveBytes } from './live-bytes.js';
 
 export interface LevelShape {
   level: number;
-  tables: Run;
+  tables: readonly TableMeta[];
+  /** The same tables by run, newest first. */
+  runs: Run[];
+  filterBytes: number;
   entries: number;
   bytes: number;
   /** Its size as a share of its target. The last level has no target. */
@@ -26,21 +32,19 @@ export interface TreeShape {
     read: number | undefined;
     /** Bytes written to logs, tables and blob files, for each byte that was flushed. */
     write: number | undefined;
-    /** Bytes on disk, for each byte of the oldest run and its blobs. */
+    /** Bytes on disk, for each byte there that a read can still return. From a sample. */
     space: number | undefined;
   };
 }
 
-/** A tree's shape, from its manifest and counters alone. */
+/** A tree's shape, from its manifest, its counters and a few look-ups. */
 export function treeShape(engine: Engine): TreeShape {
   const { manifest, memtables } = engine.view();
-  const geometry = new Geometry(manifest);
-  const liveBytes = liveBlobBytes(manifest.levels);
+  const planner = new Planner(manifest, Infinity);
+  const { geometry } = planner;
   const runs = runsOf(manifest.levels);
   const counters = engine.state.counters();
-  const tableBytes = (run: Run): number => sum(run, (table) => table.fileBytes);
   const ratio = (a: number, b: number): number | undefined => (b > 0 ? a / b : undefined);
-  const oldest = runs.at(-1) ?? [];
   const entries = sum(memtables, ({ count }) => count);
   const bytes = sum(memtables, ({ dataBytes }) => dataBytes);
   return {
@@ -54,18 +58,20 @@ export function treeShape(engine: Engine): TreeShape {
       .map((tables, level) => ({
         level,
         tables,
-        entries: sum(tables, (table) => table.entries),
-        bytes: tableBytes(tables),
+        runs: runsIn(tables),
+        entries: totalsOf(tables).entries,
+        bytes: totalsOf(tables).fileBytes,
+        filterBytes: sum(tables, (table) => table.filterBytes),
         fullness:
-          level >= geometry.lastLevel
+          level > geometry.lastLevel || geometry.lastLevel === 0
             ? undefined
-            : geometry.weights[level] / geometry.target(level),
+            : policyOf(manifest).fullness(planner, level),
       }))
       .filter(({ tables }) => tables.length > 0),
-    blobs: manifest.blobs.map(({ id, fileBytes, valueBytes }) => ({
+    blobs: manifest.blobs.map(({ id, fileBytes, valueBytes, liveBytes }) => ({
       id,
       bytes: fileBytes,
-      garbageShare: 1 - (liveBytes.get(id) ?? 0) / valueBytes,
+      garbageShare: 1 - liveBytes / valueBytes,
     })),
     rangeTombstones: manifest.rangeTombstones.length + sum(memtables, (m) => m.rangeDeletes.length),
     counters,
@@ -77,8 +83,8 @@ export function treeShape(engine: Engine): TreeShape {
         counters.userBytes,
       ),
       space: ratio(
-        tableBytes(runs.flat()) + sum(manifest.blobs, (blob) => blob.fileBytes),
-        tableBytes(oldest) + sum(oldest, allBlobBytes),
+        total(manifest.levels, 'fileBytes') + sum(manifest.blobs, (blob) => blob.fileBytes),
+        estimateLiveBytes(engine),
       ),
     },
   };

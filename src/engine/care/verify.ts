@@ -9,13 +9,15 @@ import { Slice } from '../base/slice.js';
 import { pointerOf } from '../blob/blob-pointer.js';
 import { BlobReader } from '../blob/blob-reader.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
+import { brokenIn } from '../manifest/invariants.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { wrongTable } from '../table/table.js';
-import { allBlobBytes, type TableMeta } from '../table/table-meta.js';
+import type { TableMeta } from '../table/table-meta.js';
 import { openLog, replayLogs } from '../open/recovery.js';
 import type { EngineOptions } from '../open/settings.js';
 import { FileWalk, isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
+import { findMisplacedVersion } from './version-order.js';
 import type { Task } from './task.js';
 
 export interface Problem {
@@ -51,6 +53,8 @@ class Verifier {
   /** By file and offset, so that a place that is reached twice is named once. */
   private readonly problems = new Map<string, Problem>();
   private readonly blobReader: BlobReader;
+  /** By blob file. */
+  private readonly pointedBytes = new Map<number, number>();
   private entries = 0;
 
   constructor(private readonly inventory: Inventory) {
@@ -60,10 +64,9 @@ class Verifier {
   *run(): Task<VerifyReport> {
     const { manifest, manifestDamage, files, descriptors } = this.inventory;
     this.passes(manifestDamage);
-    if (manifest) this.checkLevels(manifest);
     const tables = new Map(manifest?.levels.flat().map((table) => [table.id, table]));
     for (const [i, { kind, id, path }] of files.entries()) {
-      yield i / files.length;
+      yield i / files.length / 2;
       if (kind === 'log') {
         this.passes(orDamage(() => this.checkLog(path, id)));
         continue;
@@ -74,6 +77,7 @@ class Verifier {
       else this.checkBlobFile(walk, manifest?.blobs.find((blob) => blob.id === id)?.fileBytes);
     }
     if (manifest) {
+      yield* this.checkManifest(manifest, this.problems.size === 0);
       const settings = { fs: this.inventory.fs, logger: silentLogger };
       this.passes(orDamage(() => replayLogs(files, manifest, settings)));
     }
@@ -94,20 +98,24 @@ class Verifier {
     if (!this.problems.has(place)) this.problems.set(place, toProblem(error));
   }
 
-  private checkLevels({ levels, blobs }: Manifest): void {
-    const complain = (reason: string): void =>
-      this.report(damaged(join(this.inventory.layout.folder, MANIFEST_NAME), 0, reason));
-    const blobIds = new Set(blobs.map(({ id }) => String(id)));
-    for (const [level, run] of levels.entries()) {
-      for (const [i, table] of run.entries()) {
-        if (level > 0 && i > 0 && run[i - 1].largest >= table.smallest) {
-          complain(`tables ${run[i - 1].id} and ${table.id} overlap in level ${level}`);
-        }
-        if (!Object.keys(table.blobBytes).every((id) => blobIds.has(id))) {
-          complain(`table ${table.id} points into a blob file that is not listed`);
-        }
-      }
-    }
+  private *checkManifest(manifest: Manifest, areTablesSound: boolean): Task<void> {
+    const { descriptors, layout } = this.inventory;
+    const reason =
+      brokenIn(manifest) ??
+      (areTablesSound
+        ? (this.brokenBlobCounts(manifest) ??
+          (yield* findMisplacedVersion(manifest, descriptors, layout)))
+        : undefined);
+    if (reason) this.report(damaged(join(layout.folder, MANIFEST_NAME), 0, reason));
+  }
+
+  private brokenBlobCounts({ blobs }: Manifest): string | undefined {
+    const alive = new Map(blobs.map(({ id, liveBytes }) => [id, liveBytes]));
+    const ids = [...alive.keys(), ...this.pointedBytes.keys()];
+    const wrong = ids.find((id) => alive.get(id) !== this.pointedBytes.get(id));
+    return wrong === undefined
+      ? undefined
+      : `it miscounts what tables point to in blob file ${wrong}`;
   }
 
   /** With a manifest, the replay at the end judges the logs, and allows for a live writer. */
@@ -138,9 +146,7 @@ class Verifier {
     const previous = new ByteBuffer();
     const previousKey = new Slice();
     const seen = { smallest: '', entries: 0, blobBytes: 0 };
-    let blockNumber = -1;
     for (const block of walk.blocks(indexOrDamage)) {
-      blockNumber++;
       if (isDamage(block)) {
         this.passes(block);
         continue;
@@ -150,8 +156,11 @@ class Verifier {
       for (const { entry } = block.reader; block.reader.next();) {
         if (seen.entries++ === 0) seen.smallest = toKeyText(entry.key);
         else if (previousKey.compare(entry.key) >= 0) complain('keys are out of order');
-        if (index && !index.filter.mayContain(hashKey(entry.key))) {
+        if (index && !index.mayContain(hashKey(entry.key))) {
           complain('the filter lacks a key');
+        }
+        if (index && index.blockStart(index.findBlock(entry.key)) !== block.offset) {
+          complain('the index leads to another block');
         }
         if (meta && entry.seqno >= meta.endSeqno) complain('a seqno is too high');
         if (entry.isIndirection()) {
@@ -161,16 +170,13 @@ class Verifier {
         previous.appendSlice(entry.key);
         previousKey.aim(previous, 0, previous.length);
       }
-      if (index?.lastKey(blockNumber).compare(previousKey)) {
-        complain('the index has another last key');
-      }
     }
     this.entries += seen.entries;
     if (!meta || !index || this.problems.size > problemsBefore) return;
     const agrees =
       index.checksum === meta.checksum &&
       seen.entries === meta.entries &&
-      seen.blobBytes === allBlobBytes(meta) &&
+      seen.blobBytes === meta.blobBytes &&
       seen.smallest === meta.smallest &&
       toKeyText(previousKey) === meta.largest;
     if (!agrees) this.report(wrongTable(walk.path, index.offset));
@@ -182,7 +188,9 @@ class Verifier {
       const pointer = pointerOf(entry);
       // Without a manifest this may be a leftover table, whose blob files are rightly gone.
       if (this.inventory.manifest) this.passes(orDamage(() => this.blobReader.frame(pointer)));
-      return pointer.frameBytes;
+      const { fileId, frameBytes } = pointer;
+      this.pointedBytes.set(fileId, (this.pointedBytes.get(fileId) ?? 0) + frameBytes);
+      return frameBytes;
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
       this.report(damaged(path, blockOffset, error.message));

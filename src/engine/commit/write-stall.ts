@@ -1,22 +1,26 @@
-import { KIB } from '../base/limits.js';
-import { Geometry } from '../compaction/geometry.js';
-import type { Manifest } from '../manifest/manifest.js';
 import type { Condition, Scheduler } from '../background/scheduler.js';
+import type { WriteBatch } from '../base/write-batch.js';
+import { ENTRY_OVERHEAD_BYTES } from '../compaction/geometry.js';
 import type { TreeState } from '../state/tree-state.js';
 
 const MAX_SEALED_MEMTABLES = 2;
-// Level 0's backlog, in memtables. Past the first, writers are slowed more and more; at the
-// second, which the slowing makes rare, they wait.
-const SLOW_BACKLOG = 12;
-const STOP_BACKLOG = 36;
-const BYTES_PER_PAUSE = 64 * KIB;
-const PAUSE_MS_PER_MEMTABLE = 0.1;
+// How many memtables level 0 is over its size. Past the first, writers are slowed in proportion;
+// at the second, which the slowing makes rare, they wait.
+const SLOW_BACKLOG = 8;
+const STOP_BACKLOG = 44;
+/** Each memtable of backlog costs a writer this many times what merging its own bytes once takes. */
+const COMPACTION_GAIN = 1;
+/** While the next seal would have to wait, a writer goes this much slower than flushes do. */
+const FLUSH_GAIN = 1.5;
+const LEAST_PAUSE_MS = 1;
+const MOST_PAUSE_MS = 25;
 
-/** Holds writers back when flushes or compactions fall behind. */
+/**
+ * Holds writers back when flushes or compactions fall behind. A pause follows from the backlog and
+ * from how fast jobs have been, so a writer settles at the rate that the disk and the cores allow.
+ */
 export class WriteStall {
-  private manifest: Manifest | undefined = undefined;
-  private backlog = 0;
-  private unpausedBytes = 0;
+  private owedMs = 0;
 
   constructor(
     private readonly state: TreeState,
@@ -29,32 +33,32 @@ export class WriteStall {
     if (this.state.sealed.length >= MAX_SEALED_MEMTABLES) {
       return scheduler.throwIfStuck(scheduler.flushLane);
     }
-    if (this.measure() < STOP_BACKLOG) return true;
+    if (scheduler.compactions.backlog.level0 < STOP_BACKLOG) return true;
     // With nothing running and nothing wrong, there is nothing to wait for.
     return scheduler.throwIfStuck(scheduler.compactionLane) || scheduler.isIdle;
   };
 
   get isClear(): boolean {
-    return this.state.sealed.length < MAX_SEALED_MEMTABLES && this.measure() < STOP_BACKLOG;
+    const { level0 } = this.scheduler.compactions.backlog;
+    return this.state.sealed.length < MAX_SEALED_MEMTABLES && level0 < STOP_BACKLOG;
   }
 
-  /** How long the writer of so many bytes should pause first. */
-  pauseMs(bytes: number): number {
-    const excess = Math.min(this.measure(), STOP_BACKLOG) - SLOW_BACKLOG;
-    if (excess <= 0 || (this.unpausedBytes += bytes) < BYTES_PER_PAUSE) return 0;
-    const pauses = Math.min(this.unpausedBytes / BYTES_PER_PAUSE, 64);
-    this.unpausedBytes = 0;
-    return this.scheduler.compactionLane.running ? pauses * excess * PAUSE_MS_PER_MEMTABLE : 0;
-  }
-
-  private measure(): number {
-    const { manifest } = this.state;
-    if (manifest !== this.manifest) {
-      const { weights, lastLevel } = new Geometry(manifest);
-      // In a tree of one level, size is no backlog; a count of tables still is.
-      this.backlog = Math.max(manifest.levels[0].length, lastLevel === 0 ? 0 : weights[0]);
-      this.manifest = manifest;
+  /** How long the writer of a batch should pause first. Small pauses are saved up. */
+  pauseMs({ operationBytes, count }: WriteBatch): number {
+    const { compactions, compactionLane, flushLane } = this.scheduler;
+    const excess = compactions.backlog.level0 - SLOW_BACKLOG;
+    const isFlushBehind = this.state.sealed.length >= MAX_SEALED_MEMTABLES;
+    if (excess <= 0 && !isFlushBehind) return 0;
+    const bytes = operationBytes + count * ENTRY_OVERHEAD_BYTES;
+    if (excess > 0 && compactionLane.running > 0) {
+      this.owedMs += bytes * compactionLane.msPerByte * excess * COMPACTION_GAIN;
     }
-    return this.backlog;
+    if (isFlushBehind && flushLane.running > 0) {
+      this.owedMs += bytes * flushLane.msPerByte * FLUSH_GAIN;
+    }
+    if (this.owedMs < LEAST_PAUSE_MS) return 0;
+    const pauseMs = Math.min(this.owedMs, MOST_PAUSE_MS);
+    this.owedMs = 0;
+    return pauseMs;
   }
 }

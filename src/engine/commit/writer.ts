@@ -1,4 +1,5 @@
 import { cancelled, LsmError, messageOf } from '../base/errors.js';
+import type { KeyRange } from '../base/key-range.js';
 import { GIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
 import { delay } from '../base/timers.js';
@@ -9,6 +10,7 @@ import { roomNeeded } from '../memtable/memtable.js';
 import { WriteStall } from './write-stall.js';
 import { IdleWork } from '../background/idle-work.js';
 import { LogChain } from './log-chain.js';
+import { keepLevelDbOut } from '../open/leveldb-guard.js';
 import { liveLogs } from '../open/recovery.js';
 import { type Condition, Scheduler } from '../background/scheduler.js';
 import { liveFiles } from '../open/folder-contents.js';
@@ -21,6 +23,8 @@ export class Writer {
   readonly idleWork: IdleWork;
   /** What has the tree to itself, such as a transaction. Other writes are refused meanwhile. */
   reservedBy: string | undefined = undefined;
+  /** The open has changed the level folders. Even a brief close then waits for the tables to move. */
+  hasNewFolders = false;
   private readonly stall: WriteStall;
   private readonly operations = new OperationReader();
 
@@ -49,6 +53,8 @@ export class Writer {
     const live = new Set(liveFiles(layout, manifest).map(({ id }) => id));
     const leftovers = files.filter(({ id }) => !live.has(id) && !state.isReserved(id));
     this.confirmManifest();
+    // Only now: a power cut must not leave this file in a folder without a manifest.
+    keepLevelDbOut(state.settings.fs, layout.folder, state.settings.logger);
     const logs = liveLogs(files, manifest);
     const obsolete = leftovers.filter((file) => !logs.includes(file));
     state.obsoleteFiles.inherit(obsolete, manifest);
@@ -57,7 +63,7 @@ export class Writer {
     const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));
     scheduler.compactions.isPaused = true;
     try {
-      scheduler.wait(this.isFlushed, true);
+      scheduler.wait(this.isFlushed, 'flushes');
     } finally {
       scheduler.compactions.isPaused = false;
     }
@@ -67,8 +73,11 @@ export class Writer {
       for (const log of emptyLogs) state.obsoleteFiles.died(log, 0);
       state.sweep();
     }
-    scheduler.advance();
-    this.idleWork.wakeAtExpiry();
+    // What is due waits for a flush, a pause or the close: a brief open must not start a long job.
+    // Where writers take turns, though, each take-over is itself the flush.
+    this.hasNewFolders ||= tuning.levelDirs !== manifest.tuning.levelDirs;
+    if (state.gate || this.hasNewFolders) scheduler.advance();
+    this.idleWork.wake();
   }
 
   /**
@@ -91,10 +100,10 @@ export class Writer {
     this.scheduler.poll();
     this.checkWritable();
     if (batch.count === 0) return sync ? logs.sync() : undefined;
-    const pauseMs = isPaced ? 0 : this.stall.pauseMs(batch.operationBytes);
+    const pauseMs = isPaced ? 0 : this.stall.pauseMs(batch);
     if (pauseMs > 0) sleep(pauseMs);
     if (this.mustSealFor(batch)) {
-      if (!this.stall.isClear) this.scheduler.wait(this.stall.maySeal, false);
+      if (!this.stall.isClear) this.scheduler.wait(this.stall.maySeal, 'nothing');
       this.seal();
       this.scheduler.advance();
       this.checkWritable();
@@ -102,6 +111,8 @@ export class Writer {
     const memtable = state.active?.count
       ? state.active
       : state.startMemtable(roomNeeded(batch.operationBytes, batch.count));
+    // From its first write on, a tree is refused by the releases that read format 1 alone.
+    if (state.manifest.format === 1) state.install({});
     if (!state.settings.temporary) {
       logs.append(batch, memtable.endSeqno, state.settings.groupCommit && !sync);
       if (sync) logs.sync();
@@ -119,7 +130,7 @@ export class Writer {
     if (this.mustSealFor(batch) && !this.stall.isClear) {
       return this.scheduler.waitAsync(this.stall.maySeal);
     }
-    const pauseMs = this.stall.pauseMs(batch.operationBytes);
+    const pauseMs = this.stall.pauseMs(batch);
     return pauseMs > 0 ? delay(pauseMs) : undefined;
   }
 
@@ -130,22 +141,22 @@ export class Writer {
     return this.isFlushed;
   }
 
-  /** Starts a major compaction. The condition throws once `signal` has stopped it. */
-  startMajor(signal?: AbortSignal): Condition {
+  /** Starts to compact a range. The condition throws once `signal` has stopped it. */
+  startCompacting(range: KeyRange, signal?: AbortSignal): Condition {
     const { scheduler } = this;
     const { compactions, compactionLane, flushLane } = scheduler;
     this.startFlush();
-    compactions.major = { stage: 'merge' };
+    const request = compactions.request(range);
     return () => {
       try {
-        if (compactions.major === undefined && !signal?.aborted) return true;
+        if (request.hasEnded && !signal?.aborted) return true;
         scheduler.throwIfStuck(flushLane);
         scheduler.throwIfStuck(compactionLane);
         if (!signal?.aborted) return false;
-        compactionLane.runner.cancel();
+        compactionLane.cancel();
         throw cancelled();
       } catch (error) {
-        compactions.major = undefined;
+        compactions.withdraw(request);
         throw error;
       }
     };
@@ -154,12 +165,12 @@ export class Writer {
   /** Holds when no background work is running or due. A compaction that fails counts as done. */
   readonly isSettled: Condition = () => this.scheduler.isIdle && this.isFlushed();
 
-  /** Stops compacting for good. The job under way removes what it has written. */
+  /** Stops compacting for good. The jobs under way remove what they have written. */
   stopCompacting(): void {
     const { compactions, compactionLane } = this.scheduler;
     compactions.isPaused = true;
-    compactions.major = undefined;
-    compactionLane.runner.cancel();
+    compactions.withdraw();
+    compactionLane.cancel();
   }
 
   /** Lets go of threads, timers and logs. */

@@ -1,13 +1,17 @@
+import { type Level, totalsOf } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
-import { allBlobBytes, type Run, sum } from '../table/table-meta.js';
 
 /** About what an entry takes in a memtable beyond its key and value. */
-const ENTRY_OVERHEAD_BYTES = 36;
+export const ENTRY_OVERHEAD_BYTES = 36;
 const LEVEL0_MEMTABLES = 4;
-const TABLES_PER_LEVEL = 4;
+/** With the buffer counted in entries, level 0 holds `levelRatio` of them, but no more than this. */
+const LEVEL0_BUFFERS = 10;
+const TABLES_PER_SMALL_LEVEL = 4;
+/** In a level of more memtables than this, tables grow from half a memtable towards a whole one. */
+const LARGE_LEVEL = 128;
 
 /**
- * How large each level should be. Sizes are weights, counted in full memtables.
+ * How large each level should be under leveling. Sizes are weights, counted in full memtables.
  *
  * By default targets follow from the last level upward, which keeps nine tenths of the data
  * there. With `memtableEntries` they follow from the buffer downward, as in the textbook.
@@ -21,7 +25,7 @@ export class Geometry {
   constructor(private readonly manifest: Manifest) {
     const { levels, tuning } = manifest;
     this.lastLevel = tuning.maxLevels - 1;
-    this.weights = levels.map((run) => this.weigh(run));
+    this.weights = levels.map((level) => this.weigh(level));
     let level = this.lastLevel;
     // A level smaller than what level 0 hands down would only be passed through.
     while (level > 1 && (this.isInEntries || this.scaled(level - 1) >= LEVEL0_MEMTABLES)) level--;
@@ -34,12 +38,9 @@ export class Geometry {
     return occupied > 0 ? Math.min(occupied, this.firstUsedLevel) : this.firstUsedLevel;
   }
 
-  weigh(tables: Run): number {
-    const bytes = sum(tables, (table) => table.dataBytes + allBlobBytes(table));
-    return this.weighAmounts(
-      sum(tables, (table) => table.entries),
-      bytes,
-    );
+  weigh(tables: Level): number {
+    const { entries, contentBytes } = totalsOf(tables);
+    return this.weighAmounts(entries, contentBytes);
   }
 
   weighAmounts(entries: number, bytes: number): number {
@@ -53,18 +54,26 @@ export class Geometry {
     const { levelRatio } = this.manifest.tuning;
     if (level >= this.lastLevel) return Infinity;
     // Half a memtable less, because a flush is a little smaller than what it came from.
-    if (level === 0) return Math.min(LEVEL0_MEMTABLES, levelRatio) - 0.5;
+    const level0 = this.isInEntries ? LEVEL0_BUFFERS : LEVEL0_MEMTABLES;
+    if (level === 0) return Math.min(level0, levelRatio) - 0.5;
     if (this.isInEntries) return levelRatio ** (level + 1);
     return level < this.firstUsedLevel ? 0 : this.scaled(level);
   }
 
-  /** Where a merge into `level` starts a new table. */
+  /** About where a merge into `level` starts a new table. */
   tableLimits(level: number): { tableBytes: number; tableEntries: number } {
-    const { memtableBytes, memtableEntries = Infinity } = this.manifest.tuning;
-    if (level === 0) return { tableBytes: Infinity, tableEntries: Infinity };
-    const memtables = Math.max(1, (this.weights[level] ?? 0) / TABLES_PER_LEVEL);
-    if (!this.isInEntries) return { tableBytes: memtableBytes / 2, tableEntries: Infinity };
-    return { tableBytes: memtableBytes, tableEntries: memtableEntries * memtables };
+    const { memtableBytes, memtableEntries, levelRatio, mergePolicy } = this.manifest.tuning;
+    const weight = this.weights[level] ?? 0;
+    if (memtableEntries === undefined) {
+      const share = Math.min(1, Math.max(1, weight / LARGE_LEVEL) / 2);
+      return { tableBytes: memtableBytes * share, tableEntries: Infinity };
+    }
+    // Only leveling moves a part of a level at a time.
+    const isWhole = level === 0 || mergePolicy !== 'leveling';
+    const buffers = isWhole
+      ? Infinity
+      : Math.max(Math.min(LEVEL0_BUFFERS, levelRatio), weight / TABLES_PER_SMALL_LEVEL);
+    return { tableBytes: memtableBytes / 2, tableEntries: memtableEntries * buffers };
   }
 
   private get isInEntries(): boolean {

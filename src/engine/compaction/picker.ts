@@ -1,82 +1,149 @@
+import { totalsOf } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
-import { overlapping, sum, type TableMeta } from '../table/table-meta.js';
-import { type Plan, Planner } from './plan.js';
-import { dropDeletedTables, reclaimBlobs, reclaimSpace, type Situation } from './reclaim.js';
+import { sum } from '../table/table-meta.js';
+import { levelsOf, type Plan, Planner, workOf } from './plan.js';
+import { lazyLeveling } from './policies/lazy-leveling.js';
+import { leveling } from './policies/leveling.js';
+import type { MergePolicy } from './policies/policy.js';
+import { tiering } from './policies/tiering.js';
+import { reclaimSpace, type Situation } from './reclaim.js';
+import { dropDeletedTables } from './reclaim-ranges.js';
+import { sink } from './sink.js';
 
-/** At this many tables, the newest of level 0 merge with each other. */
-const LEVEL0_TABLES = 8;
-const TIER_RATIO = 4;
-// While writes go on, garbage grows by itself, and each value moved early is moved again later.
-const GARBAGE_SHARE_WHILE_BUSY = 0.5;
-const GARBAGE_SHARE_AT_REST = 0.25;
-const GARBAGE_SHARE_AFTER_MAJOR = 0.01;
+const POLICIES = { leveling, tiering, 'lazy-leveling': lazyLeveling };
+/** At this many runs, the newest of level 0 merge with each other. */
+const LEVEL0_RUNS = 8;
+const JOIN_RATIO = 4;
+/** No more than this many memtables' worth counts as small flushes. */
+const SMALL_MEMTABLES = 1.5;
 
-/** The most urgent step of compaction, if any is due. It only chooses. */
-export function pickCompaction(manifest: Manifest, situation: Situation): Plan | undefined {
-  const garbageShare = situation.isAtRest ? GARBAGE_SHARE_AT_REST : GARBAGE_SHARE_WHILE_BUSY;
-  const planner = new Planner(manifest, garbageShare);
-  if (manifest.levels.length > manifest.tuning.maxLevels) return planner.major();
-  return (
-    dropDeletedTables(manifest) ??
-    relieveFullestLevel(planner) ??
-    joinNewestTables(planner) ??
-    reclaimSpace(planner, situation) ??
-    moveToLevelFolder(manifest)
+/** How far compaction is behind, in memtables: in level 0, and in all levels together. */
+export interface Backlog {
+  level0: number;
+  all: number;
+}
+
+export function policyOf({ tuning }: Manifest): MergePolicy {
+  return POLICIES[tuning.mergePolicy];
+}
+
+/** The most urgent step of compaction that is due and can run beside the others. It only chooses. */
+export function pickCompaction(planner: Planner, situation: Situation): Plan | undefined {
+  return firstFree(planner, stepsDue(planner, situation));
+}
+
+/** As `pickCompaction`, but only for the sake of the tree's shape. */
+export function pickForShape(planner: Planner): Plan | undefined {
+  return firstFree(planner, shapeSteps(planner));
+}
+
+function firstFree(planner: Planner, steps: Iterable<Plan | undefined>): Plan | undefined {
+  for (const step of steps) {
+    const plan = step && planner.keepingOrder(step);
+    if (!plan) continue;
+    if (planner.isFree(levelsOf(plan), plan.span)) return plan;
+    // It keeps its claim, or lesser steps could be in its way for ever.
+    planner.claimed.push(plan);
+  }
+  return undefined;
+}
+
+export function backlogOf(manifest: Manifest): Backlog {
+  const planner = new Planner(manifest, Infinity);
+  const policy = policyOf(manifest);
+  const { weights, lastLevel } = planner.geometry;
+  const runs = planner.runsAt(0).length;
+  // In a tree of one level, size is no backlog; a count of runs still is.
+  const level0 =
+    lastLevel === 0
+      ? runs - LEVEL0_RUNS
+      : Math.max(runs, weights[0]) - policy.level0Memtables(planner);
+  const deeper = sum(
+    [...weights.entries()].slice(1),
+    ([level, weight]) => weight * (1 - 1 / Math.max(1, policy.fullness(planner, level) ?? 0)),
   );
+  return { level0: Math.max(0, level0), all: Math.max(0, level0) + deeper };
 }
 
-export function pickMajor(manifest: Manifest): Plan | undefined {
-  const hasTables = manifest.levels.some((run) => run.length > 0);
-  return hasTables ? new Planner(manifest, GARBAGE_SHARE_AFTER_MAJOR).major() : undefined;
+/** One step that takes the tables of level 0 towards the older data. */
+export function drainLevel0(planner: Planner, reason: string): Plan {
+  if (planner.geometry.lastLevel > 0) return policyOf(planner.manifest).relieve(planner, 0, reason);
+  return join(planner, reason, planner.runsAt(0).length);
 }
 
-/** A major compaction finds out what is garbage; these steps then give the space back. */
-export function pickAfterMajor(manifest: Manifest): Plan | undefined {
-  return reclaimBlobs(new Planner(manifest, GARBAGE_SHARE_AFTER_MAJOR), true);
+function* stepsDue(planner: Planner, situation: Situation): Generator<Plan | undefined> {
+  yield dropDeletedTables(planner);
+  yield* shapeSteps(planner);
+  yield* reclaimSpace(planner, situation, (reason) => drainLevel0(planner, reason));
+  yield moveToLevelFolder(planner);
 }
 
-function relieveFullestLevel(planner: Planner): Plan | undefined {
-  const { geometry } = planner;
-  const { levels } = planner.manifest;
-  const fullness = geometry.weights.map(
-    (weight, level) => weight && weight / geometry.target(level),
-  );
-  const level = fullness.indexOf(Math.max(...fullness));
-  if (fullness[level] < 1) return undefined;
-  if (level === 0) return planner.drainLevel0('level 0 is full');
-
-  const next = levels[level + 1] ?? [];
-  const cost = (table: TableMeta): number =>
-    sum(overlapping(next, table.smallest, table.largest), (t) => t.fileBytes) / table.fileBytes;
-  const cheapest = levels[level].reduce((best, table) => (cost(table) < cost(best) ? table : best));
-  return planner.into(`level ${level} is full`, [[cheapest]], level + 1);
+/**
+ * A level's fullness is weighed against that of the level below. Otherwise level 0, which writers
+ * keep full, would win every time, and pile all that they write into the level under it.
+ */
+function* shapeSteps(planner: Planner): Generator<Plan | undefined> {
+  yield joinNewestRuns(planner);
+  const { weights, lastLevel } = planner.geometry;
+  if (lastLevel === 0) return;
+  const policy = policyOf(planner.manifest);
+  const levels = [...weights.keys()].filter((level) => weights[level] > 0 && level <= lastLevel);
+  const scores = levels.map((level) => {
+    const fullness = policy.fullness(planner, level) ?? 0;
+    // A level that is to be emptied has no target to be measured by.
+    return fullness === Infinity ? 1 + weights[level] / policy.level0Memtables(planner) : fullness;
+  });
+  const due = levels
+    .map((level, i) => ({
+      level,
+      score: scores[i],
+      urgency: scores[i] / Math.max(1, scores[i + 1] ?? 1),
+    }))
+    .filter(({ score }) => score >= 1)
+    .sort((a, b) => b.urgency - a.urgency);
+  for (const { level } of due) yield policy.relieve(planner, level, `level ${level} is full`);
 }
 
 /** Small flushes merge with their like, so that they never cost a rewrite of a large level. */
-function joinNewestTables(planner: Planner): Plan | undefined {
-  const [level0] = planner.manifest.levels;
-  if (level0.length < LEVEL0_TABLES) return undefined;
-  let count = 2;
-  let bytes = level0[0].fileBytes + level0[1].fileBytes;
-  while (count < level0.length && level0[count].fileBytes <= bytes * TIER_RATIO) {
-    bytes += level0[count++].fileBytes;
+function joinNewestRuns(planner: Planner): Plan | undefined {
+  const runs = planner.runsAt(0);
+  if (runs.length < LEVEL0_RUNS) return undefined;
+  const { geometry, manifest } = planner;
+  const isLeveled = policyOf(manifest) === leveling;
+  // With one level there is no other way to fewer runs.
+  const mostWeight =
+    geometry.lastLevel === 0
+      ? Infinity
+      : isLeveled
+        ? Math.min(geometry.target(0), 4)
+        : SMALL_MEMTABLES;
+  let [count, bytes, weight] = [0, 0, 0];
+  for (const { tables } of runs) {
+    const { fileBytes } = totalsOf(tables);
+    weight += geometry.weigh(tables);
+    if (weight > mostWeight || (count >= 2 && fileBytes > bytes * JOIN_RATIO)) break;
+    [count, bytes] = [count + 1, bytes + fileBytes];
   }
-  return planner.inPlace('many small tables', 0, level0.slice(0, count));
+  // Full flushes are no small ones: those wait for level 0 to go down.
+  const isSmall = geometry.weigh(runs[0].tables) < 0.5 || geometry.lastLevel === 0;
+  return count >= 2 && isSmall ? join(planner, 'many small tables', count) : undefined;
 }
 
-function moveToLevelFolder({ levels, tuning }: Manifest): Plan | undefined {
-  for (const [level, run] of levels.entries()) {
-    const table = run.find(({ folder }) => folder !== folderOfLevel(tuning, level));
-    if (!table) continue;
-    return {
-      action: 'move',
-      reason: 'level folder',
-      runs: [[table]],
-      level,
-      below: [],
-      relocate: [],
-    };
+function join(planner: Planner, reason: string, count: number): Plan {
+  const runs = planner.runsAt(0).slice(0, count);
+  if (count === 1 || workOf(runs) <= planner.budgetBytes) return planner.inPlace(reason, runs);
+  return sink(planner, reason, runs.slice(0, -1), runs[count - 1]);
+}
+
+function moveToLevelFolder(planner: Planner): Plan | undefined {
+  const { tuning } = planner.manifest;
+  for (const run of planner.runs) {
+    const folder = folderOfLevel(tuning, run.level);
+    const { folders } = totalsOf(run.tables);
+    if (folders.size === 1 && folders.has(folder)) continue;
+    const tables = run.tables.filter((table) => table.folder !== folder).slice(0, 1);
+    return planner.plan('move', 'level folder', [{ ...run, tables }], run);
   }
   return undefined;
 }

@@ -1,16 +1,19 @@
 // Compactions that no level's size asks for, and that give space back.
 
 import { KIB } from '../base/limits.js';
-import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
-import { appliesTo, type Manifest } from '../manifest/manifest.js';
-import { allBlobBytes, allTombstones, sum, type TableMeta } from '../table/table-meta.js';
-import type { Plan, Planner } from './plan.js';
+import type { RangeTombstone } from '../base/range-tombstones.js';
+import { type PlacedRun, total, totalsOf } from '../manifest/levels.js';
+import type { Manifest } from '../manifest/manifest.js';
+import { allTombstones, contentBytes, sum, type TableMeta } from '../table/table-meta.js';
+import { type BlobReferences, reclaimBlobs, type StaleBlobs } from './blob-garbage.js';
+import { overlapIn, type Plan, type Planner, workOf } from './plan.js';
+import { rewriteRangeDeleted, WORTHWHILE_BYTES } from './reclaim-ranges.js';
+import { sinkTables } from './sink.js';
 
-/** A smaller gain is left to ordinary compaction, and meanwhile `explain` can still show it. */
-export const WORTHWHILE_BYTES = 64 * KIB;
-/** The manifest lists every range tombstone, so past this many they are applied and retired. */
-const MAX_RANGE_TOMBSTONES = 16_384;
-const MAX_TABLES_PER_BLOB_REWRITE = 16;
+/** Large values that were deleted are worth a merge of this many times their size. */
+const WORK_PER_HIDDEN_BYTE = 8;
+const LEAST_LARGE_BYTES = KIB;
+const LARGE_RATIO = 8;
 
 export interface Situation {
   nowMs: number;
@@ -18,121 +21,117 @@ export interface Situation {
   isAtRest: boolean;
   /** Scans have been stepping over many tombstones. */
   scansAreSlow: boolean;
+  staleBlobs: StaleBlobs;
   /** About what share of a table lies within these spans. */
   coveredShare(table: TableMeta, spans: readonly RangeTombstone[]): number;
+  blobReferences: BlobReferences;
 }
 
-export function reclaimSpace(planner: Planner, situation: Situation): Plan | undefined {
-  return (
-    sinkTombstones(planner, situation) ??
-    sinkBlobPointers(planner, situation) ??
-    rewriteDeadTable(planner, situation) ??
-    reclaimBlobs(planner, false)
-  );
-}
+type Drain = (reason: string) => Plan;
 
-/** Tables that lie wholly under range tombstones go without being read. */
-export function dropDeletedTables(manifest: Manifest): Plan | undefined {
-  if (manifest.rangeTombstones.length === 0) return undefined;
-  const deleted = manifest.levels.flat().filter((table) => {
-    const spans = spansOver(manifest, table);
-    return (
-      spans.length > 0 &&
-      spans[0].start <= table.smallest &&
-      spans[spans.length - 1].end > table.largest &&
-      spans.every((span, i) => i === 0 || spans[i - 1].end === span.start)
-    );
-  });
-  if (sum(deleted, contentBytes) < WORTHWHILE_BYTES) return undefined;
-  const runs = deleted.map((table) => [table]);
-  return { action: 'drop', reason: 'range deleted', runs, level: 0, below: [], relocate: [] };
+export function* reclaimSpace(
+  planner: Planner,
+  situation: Situation,
+  drainLevel0: Drain,
+): Generator<Plan | undefined> {
+  yield sinkTombstones(planner, situation, drainLevel0);
+  yield sinkOverLargeValues(planner);
+  yield sinkBlobPointers(planner, situation, drainLevel0);
+  yield rewriteExpired(planner, situation.nowMs);
+  yield rewriteRangeDeleted(planner, situation);
+  yield reclaimBlobs(planner, situation.staleBlobs, situation.blobReferences, false);
 }
 
 /** What so many point deletes would free, if they hit values of the tree's average size. */
-export function bytesBehindTombstones(manifest: Manifest, tombstones: number): number {
-  const tables = manifest.levels.flat();
-  const values = sum(tables, (table) => table.entries - allTombstones(table));
-  return sum(tables, contentBytes) * Math.min(1, tombstones / Math.max(1, values));
+export function bytesBehindTombstones({ levels }: Manifest, tombstones: number): number {
+  const values = total(levels, 'entries') - total(levels, 'tombstones');
+  return total(levels, 'contentBytes') * Math.min(1, tombstones / Math.max(1, values));
 }
 
-/** Rewrites tables that point into blob files with much garbage, so that those files can go. */
-export function reclaimBlobs(planner: Planner, atAnyCost: boolean): Plan | undefined {
-  const { manifest, staleBlobs } = planner;
-  if (staleBlobs.size === 0) return undefined;
-  const isAffected = (table: TableMeta): boolean =>
-    Object.keys(table.blobBytes).some((id) => staleBlobs.has(Number(id)));
-  const costBytes = sum(manifest.levels.flat().filter(isAffected), (table) => table.fileBytes);
-  if (!atAnyCost && sum([...staleBlobs.values()], (bytes) => bytes) < costBytes) return undefined;
-
-  const level = manifest.levels.findIndex((run) => run.some(isAffected));
-  const first = manifest.levels[level].findIndex(isAffected);
-  const most = level === 0 ? 1 : MAX_TABLES_PER_BLOB_REWRITE;
-  const tables = manifest.levels[level].slice(first, first + most);
-  return planner.inPlace(
-    'blob garbage',
-    level,
-    tables.slice(0, tables.findLastIndex(isAffected) + 1),
-  );
+/** The size from which an entry is far above the tree's average; Infinity if none is. */
+export function largeEntryBytes({ levels }: Manifest): number {
+  const averageBytes = total(levels, 'contentBytes') / Math.max(1, total(levels, 'entries'));
+  const bytes = Math.max(LEAST_LARGE_BYTES, averageBytes * LARGE_RATIO);
+  return levels.some((level) => totalsOf(level).largestEntryBytes >= bytes) ? bytes : Infinity;
 }
 
-function sinkTombstones(planner: Planner, situation: Situation): Plan | undefined {
-  const { manifest, geometry } = planner;
-  const tables = manifest.levels.flat();
-  const tombstones = sum(tables, allTombstones);
-  if (tombstones === 0) return undefined;
-  const gainBytes = bytesBehindTombstones(manifest, tombstones);
-  const isWorthwhile = gainBytes >= Math.max(WORTHWHILE_BYTES, sum(tables, contentBytes) / 4);
-  if (!isWorthwhile && !situation.scansAreSlow) return undefined;
-
-  const level = manifest.levels.findIndex((run) => sum(run, allTombstones) > 0);
-  if (level === 0) return planner.drainLevel0('many deletes');
-  const worst = manifest.levels[level].reduce((a, b) =>
-    allTombstones(b) > allTombstones(a) ? b : a,
-  );
-  return level < geometry.lastLevel
-    ? planner.into('many deletes', [[worst]], level + 1)
-    : planner.inPlace('many deletes', level, [worst]);
+/** Merges a table into the next older run that has any of its keys, or else by itself. */
+export function sinkTable(
+  planner: Planner,
+  reason: string,
+  run: PlacedRun,
+  table: TableMeta,
+): Plan {
+  const upper = { ...run, tables: [table] };
+  const target = planner
+    .olderThan(run)
+    .find((older) => overlapIn(older, [upper]).tables.length > 0);
+  return target ? sinkTables(planner, reason, upper, target) : planner.inPlace(reason, [upper]);
 }
 
-/** An overwritten blob counts as garbage only once its pointer has met the newer one. */
-function sinkBlobPointers(planner: Planner, situation: Situation): Plan | undefined {
-  const { levels } = planner.manifest;
-  const upperBytes = sum(levels[0], allBlobBytes);
-  if (!situation.isAtRest || upperBytes < WORTHWHILE_BYTES) return undefined;
-  const hasOlder = levels[0].length > 1 || levels.length > 1;
-  const base = levels[planner.geometry.baseLevel] ?? [];
-  const isWorthwhile =
-    upperBytes >= sum(levels.slice(1).flat(), allBlobBytes) / 8 &&
-    upperBytes >= sum(base, (table) => table.fileBytes);
-  return hasOlder && isWorthwhile ? planner.drainLevel0('overwritten blobs') : undefined;
-}
-
-/** Rewrites a table of which half has expired or lies under range tombstones. */
-function rewriteDeadTable(planner: Planner, situation: Situation): Plan | undefined {
+function sinkTombstones(
+  planner: Planner,
+  situation: Situation,
+  drainLevel0: Drain,
+): Plan | undefined {
   const { manifest } = planner;
-  const mustRetire = manifest.rangeTombstones.length > MAX_RANGE_TOMBSTONES;
-  for (const [level, run] of manifest.levels.entries()) {
-    for (const table of run) {
-      const isLarge = contentBytes(table) >= WORTHWHILE_BYTES;
-      if (isLarge && table.expiring * 2 >= table.entries && table.lastExpiryMs <= situation.nowMs) {
-        return planner.inPlace('expired', level, [table]);
-      }
-      if (!mustRetire && !(isLarge && situation.isAtRest)) continue;
-      const spans = spansOver(manifest, table);
-      if (spans.length > 0 && (mustRetire || situation.coveredShare(table, spans) >= 0.5)) {
-        return planner.inPlace('range deleted', level, [table]);
+  const run = planner.runs.find(({ tables }) => totalsOf(tables).tombstones > 0);
+  if (!run) return undefined;
+  const gainBytes = bytesBehindTombstones(manifest, total(manifest.levels, 'tombstones'));
+  const neededBytes = Math.max(WORTHWHILE_BYTES, total(manifest.levels, 'contentBytes') / 4);
+  if (gainBytes < neededBytes && !situation.scansAreSlow) return undefined;
+  if (run.level === 0 && planner.runsAt(0).length > 1) return drainLevel0('many deletes');
+  const worst = run.tables.reduce((a, b) => (allTombstones(b) > allTombstones(a) ? b : a));
+  return sinkTable(planner, 'many deletes', run, worst);
+}
+
+/** The average says nothing of a few deleted values that are far larger than the rest. */
+function sinkOverLargeValues(planner: Planner): Plan | undefined {
+  const { levels } = planner.manifest;
+  const hiddenBytes = total(levels, 'hiddenBytes');
+  if (hiddenBytes < WORTHWHILE_BYTES) return undefined;
+  // Each of many one-shot deletes has a table of its own, and only together are they worth it.
+  const isMuch = hiddenBytes * WORK_PER_HIDDEN_BYTE >= total(levels, 'contentBytes');
+  for (const run of planner.runs) {
+    for (const table of totalsOf(run.tables).hiddenBytes > 0 ? run.tables : []) {
+      if (table.hiddenBytes < (isMuch ? 1 : WORTHWHILE_BYTES)) continue;
+      const beneath = planner
+        .olderThan(run)
+        .map((older) => overlapIn(older, [{ ...run, tables: [table] }]));
+      if (isMuch || table.hiddenBytes * WORK_PER_HIDDEN_BYTE >= workOf(beneath)) {
+        return sinkTable(planner, 'large values deleted', run, table);
       }
     }
   }
   return undefined;
 }
 
-function spansOver(manifest: Manifest, table: TableMeta): RangeTombstone[] {
-  return new RangeTombstones(manifest.rangeTombstones)
-    .overlapping(table.smallest, table.largest)
-    .filter((span) => appliesTo(span, table));
+/** An overwritten blob counts as garbage only once its pointer has met the newer one. */
+function sinkBlobPointers(
+  planner: Planner,
+  situation: Situation,
+  drainLevel0: Drain,
+): Plan | undefined {
+  const { levels } = planner.manifest;
+  const upperBytes = totalsOf(levels[0]).blobBytes;
+  if (!situation.isAtRest || upperBytes < WORTHWHILE_BYTES || planner.runs.length < 2) {
+    return undefined;
+  }
+  const base = levels[planner.geometry.baseLevel] ?? [];
+  const isWorthwhile =
+    upperBytes >= total(levels.slice(1), 'blobBytes') / 8 &&
+    upperBytes >= sum(base, (table) => table.fileBytes);
+  return isWorthwhile ? drainLevel0('overwritten blobs') : undefined;
 }
 
-function contentBytes(table: TableMeta): number {
-  return table.dataBytes + allBlobBytes(table);
+/** Rewrites a table of which half has expired. */
+function rewriteExpired(planner: Planner, nowMs: number): Plan | undefined {
+  for (const run of planner.runs) {
+    if (totalsOf(run.tables).halfExpiredMs > nowMs) continue;
+    const table = run.tables.find(
+      (t) => t.halfExpiredMs > 0 && t.halfExpiredMs <= nowMs && contentBytes(t) >= WORTHWHILE_BYTES,
+    );
+    if (table) return planner.inPlace('expired', [{ ...run, tables: [table] }]);
+  }
+  return undefined;
 }

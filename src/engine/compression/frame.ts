@@ -4,32 +4,90 @@
 //
 // The checksum covers all that follows it. The bytes are LZ4 when the two lengths differ.
 
-import type { ByteBuffer } from '../base/byte-buffer.js';
+import { ByteBuffer } from '../base/byte-buffer.js';
 import { checksum } from '../base/checksum.js';
 import { Malformed } from '../base/errors.js';
-import { compress, compressedBound, Decompressor } from './lz4.js';
-import { copyBytes, type Memory, type Slice } from '../base/slice.js';
+import { copyBytes, type Memory, Slice } from '../base/slice.js';
+import { INPUT, KERNEL_BYTES, kernelsFor, OUTPUT } from './kernels.js';
+import { compress, compressedBound, decompress } from './lz4.js';
 
 export const FRAME_HEADER_BYTES = 12;
 /** LZ4 cannot expand by more than this, which bounds what a frame can make us allocate. */
 const MAX_EXPANSION = 255;
 const MAX_CONTENT_BYTES = 2 ** 31 - 1;
 
-export function appendFrame(out: ByteBuffer, content: Slice, tryCompression: boolean): void {
+const compressed = new ByteBuffer();
+const result = new Slice();
+
+/** `content` as an LZ4 block, good until the next call. */
+export function compressBlock(content: Slice, kernels = kernelsFor(content.length)): Slice {
   const { start, length } = content;
-  out.reserve(FRAME_HEADER_BYTES + compressedBound(length));
-  const frameStart = out.length;
-  const at = frameStart + FRAME_HEADER_BYTES;
-  let storedLength = tryCompression ? compress(content, start, length, out, at) - at : length;
-  // A saving of under an eighth does not pay for decompressing on every read.
-  if (storedLength >= length - (length >> 3)) {
-    storedLength = length;
-    copyBytes(content, start, out, at, length);
+  if (kernels && length <= KERNEL_BYTES) {
+    copyBytes(content, start, kernels, INPUT, length);
+    const end = kernels.compress(INPUT, INPUT, INPUT + length, OUTPUT, 0);
+    return result.aim(kernels, OUTPUT, end - OUTPUT);
   }
-  out.length = at + storedLength;
-  out.view.setUint32(frameStart + 4, storedLength, true);
-  out.view.setUint32(frameStart + 8, length, true);
-  out.view.setUint32(frameStart, checksum(out.bytes, frameStart + 4, out.length), true);
+  compressed.reset(compressedBound(length));
+  return result.aim(compressed, 0, compress(content, start, start + length, compressed, 0));
+}
+
+/** Fills all of `to` from an LZ4 block. */
+export function decompressBlock(
+  from: Slice,
+  to: ByteBuffer,
+  kernels = kernelsFor(to.length),
+): void {
+  const { start, length } = from;
+  if (kernels && Math.max(length, to.length) <= KERNEL_BYTES) {
+    copyBytes(from, start, kernels, INPUT, length);
+    if (kernels.decompress(INPUT, INPUT + length, OUTPUT, OUTPUT, OUTPUT + to.length)) {
+      return copyBytes(kernels, OUTPUT, to, 0, to.length);
+    }
+  } else if (decompress(from, start, start + length, to, 0, 0, to.length)) return;
+  throw new Malformed('bad compressed data');
+}
+
+export function appendFrame(out: ByteBuffer, content: Slice, tryCompression: boolean): void {
+  const start = startFrame(out);
+  out.appendSlice((tryCompression && shrunk(content)) || content);
+  writeHeader(out, start, content.length);
+}
+
+/** Leaves room for a header. What is appended from now on is the content, until `endFrame`. */
+export function startFrame(out: ByteBuffer): number {
+  out.reserve(FRAME_HEADER_BYTES);
+  return (out.length += FRAME_HEADER_BYTES) - FRAME_HEADER_BYTES;
+}
+
+/** Returns the frame's checksum. */
+export function endFrame(out: ByteBuffer, start: number, tryCompression: boolean): number {
+  const at = start + FRAME_HEADER_BYTES;
+  const rawLength = out.length - at;
+  const stored = tryCompression && shrunk(new Slice().aim(out, at, rawLength));
+  if (stored) {
+    out.length = at;
+    out.appendSlice(stored);
+  }
+  return writeHeader(out, start, rawLength);
+}
+
+function shrunk(content: Slice): Slice | undefined {
+  const stored = compressBlock(content);
+  // A saving of under an eighth does not pay for decompressing on every read.
+  return stored.length < content.length - (content.length >> 3) ? stored : undefined;
+}
+
+function writeHeader(
+  { bytes, view, length }: ByteBuffer,
+  start: number,
+  rawLength: number,
+): number {
+  compressed.clear();
+  view.setUint32(start + 4, length - start - FRAME_HEADER_BYTES, true);
+  view.setUint32(start + 8, rawLength, true);
+  const sum = checksum(bytes, start + 4, length);
+  view.setUint32(start, sum, true);
+  return sum;
 }
 
 /** The size that a frame's header claims for it. Nothing is checked yet. */
@@ -53,30 +111,26 @@ export function checkFrame(from: Memory, start: number, frameBytes: number): num
   return rawLength;
 }
 
-const decompressor = new Decompressor();
-
-/** Writes a checked frame's content to `to`. */
-export function unpackFrame(from: Memory, start: number, to: Memory, at: number): void {
-  startUnpacking(from, start, to, at)?.advance(MAX_CONTENT_BYTES);
-}
-
-/** As `unpackFrame`, but compressed content is left to the caller to `advance` through. */
-export function startUnpacking(
+/** Checks a frame and aims `target` at its content: where it lies, or else unpacked into `spare`. */
+export function frameContent(
   from: Memory,
   start: number,
-  to: Memory,
-  at: number,
-): Decompressor | undefined {
-  const storedLength = from.view.getInt32(start + 4, true);
-  const rawLength = from.view.getInt32(start + 8, true);
-  const stored = start + FRAME_HEADER_BYTES;
-  if (storedLength === rawLength) return void copyBytes(from, stored, to, at, rawLength);
-  decompressor.start(from, stored, storedLength, to, at, rawLength);
-  return decompressor;
+  frameBytes: number,
+  spare: ByteBuffer,
+  target: Slice,
+): Slice {
+  const rawLength = checkFrame(from, start, frameBytes) | 0;
+  target.aim(from, start + FRAME_HEADER_BYTES, frameBytes - FRAME_HEADER_BYTES);
+  if (target.length === rawLength) return target;
+  spare.reset(rawLength);
+  decompressBlock(target, spare);
+  return target.aim(spare, 0, rawLength);
 }
 
 /** Checks a frame and replaces the content of `to` with the frame's. */
 export function readFrame(from: Memory, start: number, frameBytes: number, to: ByteBuffer): void {
-  to.reset(checkFrame(from, start, frameBytes));
-  unpackFrame(from, start, to, 0);
+  const content = frameContent(from, start, frameBytes, to, new Slice());
+  if (content.bytes === to.bytes) return;
+  to.clear();
+  to.appendSlice(content);
 }

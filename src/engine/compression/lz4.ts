@@ -2,69 +2,95 @@
 //
 //   sequence = token | more literal length | literals | distance u16 | more match length
 //   token    = literal length (high four bits), match length - 4 (low four); 15 means "more"
+//
+// With a dictionary, which lies just before the data, matches may reach into it and may run up to
+// the very end. assembly/kernels.ts has the same loops; these are its fallback and its oracle.
 
-import { Malformed } from '../base/errors.js';
-import { copyBytes, copyWords, type Memory, sharedLength, Slice } from '../base/slice.js';
+import { copyBytes, copyWords, type Memory, sharedLength } from '../base/slice.js';
 
 const MIN_MATCH = 4;
 const MAX_DISTANCE = 65_535;
-/** The format wants the last five bytes as literals, and no match to start in the last twelve. */
+/** The standard wants the last five bytes as literals, and no match to start in the last twelve. */
 const LAST_LITERALS = 5;
 const LAST_MATCH_START = 12;
-const HASH_BITS = 12;
+const HASH_FACTOR = 0x9e3779b1;
+const DICTIONARY_HASH_BITS = 14;
+/** Input up to this long gets a smaller hash table, which is cleared sooner. */
+const SHORT_BYTES = 512;
 
-const positions = new Int32Array(1 << HASH_BITS);
+const lastSeen = new Int32Array(1 << 12);
 
 export function compressedBound(length: number): number {
   return length + Math.ceil(length / 255) + 16;
 }
 
-/** Compresses into `to`, which has room for `compressedBound(length)`. Returns where it ended. */
+/** Where each four bytes of a dictionary lie, by their hash. */
+export function hashDictionary({ view }: Memory, length: number): Uint16Array {
+  const table = new Uint16Array(1 << DICTIONARY_HASH_BITS);
+  for (let at = 0; at + MIN_MATCH <= length; at++) {
+    table[Math.imul(view.getInt32(at, true), HASH_FACTOR) >>> (32 - DICTIONARY_HASH_BITS)] = at;
+  }
+  return table;
+}
+
+/**
+ * Compresses into `to`, which has room for the `compressedBound`, and returns where it ended.
+ * With a `table`, all of `from` before `start` is the dictionary.
+ */
 export function compress(
   from: Memory,
   start: number,
-  length: number,
+  end: number,
   to: Memory,
   at: number,
+  table?: Uint16Array,
 ): number {
-  const { view } = from;
-  const end = start + length;
-  // Every slot holds a real position, so the search has one branch, and that one is predictable.
-  const lastSeen = positions.fill(start);
+  const { view, bytes } = from;
+  const shift = end - start <= SHORT_BYTES ? 24 : 20;
+  lastSeen.fill(start, 0, 1 << (32 - shift));
+  const low = table ? 0 : start;
+  const searchEnd = end - (table ? MIN_MATCH - 1 : LAST_MATCH_START);
+  const matchEnd = end - (table ? 0 : LAST_LITERALS);
   let anchor = start;
-  let position = start + 1;
+  let position = start;
   let misses = 0;
-  while (position < end - LAST_MATCH_START) {
+  while (position < searchEnd) {
     const word = view.getInt32(position, true);
-    const slot = Math.imul(word, 0x9e3779b1) >>> (32 - HASH_BITS);
-    let match = lastSeen[slot];
-    lastSeen[slot] = position;
-    if (view.getInt32(match, true) !== word || position - match > MAX_DISTANCE) {
+    const hash = Math.imul(word, HASH_FACTOR);
+    let match = lastSeen[hash >>> shift];
+    lastSeen[hash >>> shift] = position;
+    let length = 0;
+    if (
+      view.getInt32(match, true) === word &&
+      match < position &&
+      position - match <= MAX_DISTANCE
+    ) {
+      length = sharedLength(view, match, view, position, matchEnd - position);
+    }
+    if (table) {
+      const other = table[hash >>> (32 - DICTIONARY_HASH_BITS)];
+      if (view.getInt32(other, true) === word) {
+        const otherLength = sharedLength(view, other, view, position, matchEnd - position);
+        if (otherLength > length) [match, length] = [other, otherLength];
+      }
+    }
+    if (length === 0) {
       // The stride grows over data that does not repeat.
       position += 1 + (misses++ >> 5);
       continue;
     }
-    const limit = end - LAST_LITERALS - position - MIN_MATCH;
-    const matchEnd =
-      position +
-      MIN_MATCH +
-      sharedLength(view, match + MIN_MATCH, view, position + MIN_MATCH, limit);
-    while (
-      position > anchor &&
-      match > start &&
-      from.bytes[position - 1] === from.bytes[match - 1]
-    ) {
+    for (; position > anchor && match > low && bytes[position - 1] === bytes[match - 1]; length++) {
       position--;
       match--;
     }
-    const extra = matchEnd - position - MIN_MATCH;
+    const extra = length - MIN_MATCH;
     at = writeLiterals(from, anchor, position - anchor, to, at, extra < 15 ? extra : 15);
     to.view.setUint16(at, position - match, true);
     at = extra < 15 ? at + 2 : writeLength(to.bytes, at + 2, extra - 15);
-    anchor = position = matchEnd;
+    anchor = position += length;
     misses = 0;
   }
-  return writeLiterals(from, anchor, end - anchor, to, at, 0);
+  return table && anchor === end ? at : writeLiterals(from, anchor, end - anchor, to, at, 0);
 }
 
 function writeLiterals(
@@ -87,70 +113,50 @@ function writeLength(bytes: Buffer, at: number, length: number): number {
   return at + 1;
 }
 
-/** Unpacks one block, in as many steps as its reader likes. It touches no byte outside its place. */
-export class Decompressor {
-  private readonly input = new Slice();
-  private readonly output = new Slice();
-  private position = 0;
-  private at = 0;
-
-  start(
-    from: Memory,
-    position: number,
-    length: number,
-    to: Memory,
-    at: number,
-    rawLength: number,
-  ): void {
-    this.input.aim(from, (this.position = position), length);
-    this.output.aim(to, (this.at = at), rawLength);
-  }
-
-  /** Goes on until at least `wantedBytes` are there, or all of them. */
-  advance(wantedBytes: number): void {
-    const { input, output } = this;
-    const { bytes: source, view: from } = input;
-    const { start, view: to } = output;
-    const end = input.start + input.length;
-    const targetEnd = start + output.length;
-    const enough = wantedBytes < output.length ? start + wantedBytes : targetEnd + 1;
-    let { position, at } = this;
-    while (position < end && at < enough) {
-      const token = source[position++];
-      let length = token >> 4;
-      if (length === 15) {
-        for (let more = 255; more === 255 && position < end; length += more) {
-          more = source[position++];
-        }
+/**
+ * Whether the input filled `to` from `at` up to `targetEnd` exactly, with no match that reaches
+ * back past `low`. It writes no byte outside that place.
+ */
+export function decompress(
+  from: Memory,
+  position: number,
+  end: number,
+  to: Memory,
+  low: number,
+  at: number,
+  targetEnd: number,
+): boolean {
+  const { bytes: source } = from;
+  const { view } = to;
+  while (position < end) {
+    const token = source[position++];
+    let length = token >> 4;
+    if (length === 15) {
+      for (let more = 255; more === 255 && position < end; length += more) {
+        more = source[position++];
       }
-      if (position + length > end || at + length > targetEnd) throw malformed();
-      copyBytes(input, position, output, at, length);
-      position += length;
-      at += length;
-      if (position + 2 > end) break;
-
-      const distance = from.getUint16(position, true);
-      position += 2;
-      length = (token & 15) + MIN_MATCH;
-      if (length === 15 + MIN_MATCH) {
-        for (let more = 255; more === 255 && position < end; length += more) {
-          more = source[position++];
-        }
-      }
-      if (distance === 0 || at - distance < start || at + length > targetEnd) throw malformed();
-      if (distance < 4) {
-        for (let i = at; i < at + length; i++) to.setUint8(i, to.getUint8(i - distance));
-      } else if (distance >= length && length >= 256) {
-        output.bytes.copyWithin(at, at - distance, at - distance + length);
-      } else copyWords(to, at - distance, to, at, length);
-      at += length;
     }
-    if (at < enough && (position !== end || at !== targetEnd)) throw malformed();
-    this.position = position;
-    this.at = at;
-  }
-}
+    if (position + length > end || at + length > targetEnd) return false;
+    copyBytes(from, position, to, at, length);
+    position += length;
+    at += length;
+    if (position + 2 > end) break;
 
-function malformed(): Malformed {
-  return new Malformed('bad compressed data');
+    const distance = from.view.getUint16(position, true);
+    position += 2;
+    length = (token & 15) + MIN_MATCH;
+    if (length === 15 + MIN_MATCH) {
+      for (let more = 255; more === 255 && position < end; length += more) {
+        more = source[position++];
+      }
+    }
+    if (distance === 0 || at - distance < low || at + length > targetEnd) return false;
+    if (distance < 4) {
+      for (let i = at; i < at + length; i++) view.setUint8(i, view.getUint8(i - distance));
+    } else if (distance >= length && length >= 256) {
+      to.bytes.copyWithin(at, at - distance, at - distance + length);
+    } else copyWords(view, at - distance, view, at, length);
+    at += length;
+  }
+  return position === end && at === targetEnd;
 }

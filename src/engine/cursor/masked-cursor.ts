@@ -3,9 +3,20 @@ import type { RangeTombstone, RangeTombstones } from '../base/range-tombstones.j
 import type { Slice } from '../base/slice.js';
 import type { Cursor, SourceCursor } from './cursor.js';
 
-/** Hides the entries of `source` that range tombstones delete. */
-export function masked(source: SourceCursor, masks: readonly RangeTombstones[]): Cursor {
-  return masks.length === 0 ? source : new MaskedCursor(source, masks);
+/** A skip past a span is a seek, which costs about as much as stepping over this many entries. */
+const ENTRIES_PER_SKIP = 16;
+
+interface Tally {
+  skippedEntries: number;
+}
+
+/** Hides the entries of `source` that range tombstones delete, and counts what that costs. */
+export function masked(
+  source: SourceCursor,
+  masks: readonly RangeTombstones[],
+  tally: Tally = { skippedEntries: 0 },
+): Cursor {
+  return masks.length === 0 ? source : new MaskedCursor(source, masks, tally);
 }
 
 /** The tombstone that deletes this version of `key`. */
@@ -27,6 +38,7 @@ class MaskedCursor implements Cursor {
   constructor(
     private readonly source: SourceCursor,
     private readonly masks: readonly RangeTombstones[],
+    private readonly tally: Tally,
   ) {
     this.entry = source.entry;
   }
@@ -47,6 +59,7 @@ class MaskedCursor implements Cursor {
     for (;;) {
       const span = maskOver(this.masks, this.entry.key, this.entry.seqno);
       if (!span) return true;
+      this.tally.skippedEntries += ENTRIES_PER_SKIP;
       if (!this.source.skip(span)) return false;
     }
   }

@@ -68,8 +68,9 @@ export class NodeFileSystem implements FileSystem {
       (kind === 'file' ? fs.fdatasync : fs.fsync)(descriptor, resolve),
     );
     attempt('close', path, () => fs.closeSync(descriptor));
-    if (error && !(kind === 'folder' && error.code === 'EINVAL'))
-      {throw ioError(error, 'sync', path);}
+    if (error && !(kind === 'folder' && error.code === 'EINVAL')) {
+      throw ioError(error, 'sync', path);
+    }
   }
 
   rename(from: string, to: string): void {

@@ -2,7 +2,7 @@
 // code away from them, and next to files of its own, so they are never sought by a relative path.
 
 import { dirname, join } from 'node:path';
- 
+
 import { name, version } from '../../../package.json';
 
 const fs = process.getBuiltinModule('node:fs');

@@ -70,8 +70,9 @@ export class GenerationPins {
   ) {}
 
   add(generation: number): void {
-    if (!this.pins.has(generation))
-      {this.pins.set(generation, pin(this.fs, this.folder, generation));}
+    if (!this.pins.has(generation)) {
+      this.pins.set(generation, pin(this.fs, this.folder, generation));
+    }
   }
 
   keepOnly(generations: readonly number[]): void {

@@ -1,49 +1,37 @@
-//   manifest = | stamp | frame of the Manifest as JSON |
-
 import { join } from 'node:path';
 import { ByteBuffer } from '../base/byte-buffer.js';
-import { locate, Malformed } from '../base/errors.js';
-import { appendFrame, readFrame } from '../compression/frame.js';
+import { locate } from '../base/errors.js';
+import { readFrame } from '../compression/frame.js';
 import { Slice } from '../base/slice.js';
-import { checkStamp, makeStamp, STAMP_BYTES } from '../base/stamp.js';
+import { checkStamp, STAMP_BYTES } from '../base/stamp.js';
 import { MANIFEST_NAME, NEXT_MANIFEST_NAME } from '../fs/file-names.js';
 import { type FileSystem, readWholeFile, withFile, writeFully } from '../fs/file-system.js';
+import { decodeManifest, encodeManifest } from './encoding.js';
+import { parseFormat1 } from './format-1.js';
 import type { Manifest } from './manifest.js';
 
 export function readManifest(fs: FileSystem, folder: string): Manifest {
   const path = join(folder, MANIFEST_NAME);
   const bytes = readWholeFile(fs, path);
-  checkStamp(bytes, 'manifest', path, 0);
+  const format = checkStamp(bytes, 'manifest', path, 0);
+  let offset = STAMP_BYTES;
   try {
+    if (format === 2) return decodeManifest(bytes, (start) => (offset = start));
     const json = new ByteBuffer();
     readFrame(Slice.of(bytes), STAMP_BYTES, bytes.length - STAMP_BYTES, json);
-    return parse(json.subarray().toString());
+    return parseFormat1(json.subarray().toString());
   } catch (error) {
-    throw locate(error, path, STAMP_BYTES);
+    throw locate(error, path, offset);
   }
-}
-
-function parse(json: string): Manifest {
-  try {
-    const manifest = JSON.parse(json) as Manifest;
-    const { levels, blobs, rangeTombstones, tuning } = manifest;
-    const lists = [levels, levels[0], ...levels, blobs, rangeTombstones, tuning.levelDirs];
-    if (lists.every(Array.isArray)) return manifest;
-  } catch {
-    // Reported below.
-  }
-  throw new Malformed('its content is no manifest');
 }
 
 /** The first step of a change. If it fails, the tree is as it was. */
 export function stageManifest(fs: FileSystem, folder: string, manifest: Manifest): void {
-  const out = new ByteBuffer();
-  out.append(makeStamp('manifest'));
-  appendFrame(out, Slice.of(JSON.stringify(manifest)), false);
+  const bytes = Buffer.concat(encodeManifest(manifest));
   const path = join(folder, NEXT_MANIFEST_NAME);
   fs.remove(path);
   withFile(fs, path, 'create', (file) => {
-    writeFully(file, out.bytes, out.length, 0);
+    writeFully(file, bytes, bytes.length, 0);
     file.sync();
   });
 }

@@ -9,6 +9,11 @@ export interface LevelDir {
   folder: string;
 }
 
+export const MERGE_POLICIES = ['leveling', 'tiering', 'lazy-leveling'] as const;
+export const FILTER_POLICIES = ['uniform', 'monkey'] as const;
+export type MergePolicyName = (typeof MERGE_POLICIES)[number];
+export type FilterPolicyName = (typeof FILTER_POLICIES)[number];
+
 /** The options that are stored with a tree. */
 export interface Tuning {
   memtableBytes: number;
@@ -18,6 +23,8 @@ export interface Tuning {
   levelRatio: number;
   bloomFpr: number;
   compression: 'lz4' | 'none';
+  mergePolicy: MergePolicyName;
+  filterPolicy: FilterPolicyName;
   levelDirs: LevelDir[];
   /** Set in a blob tree, and only there. */
   blobThresholdBytes?: number;
@@ -31,6 +38,8 @@ export const DEFAULT_TUNING: Tuning = {
   levelRatio: 10,
   bloomFpr: 0.01,
   compression: 'lz4',
+  mergePolicy: 'leveling',
+  filterPolicy: 'uniform',
   levelDirs: [],
 };
 

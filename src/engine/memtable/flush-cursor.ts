@@ -1,8 +1,10 @@
 import { Entry } from '../base/entry.js';
+import { firstIndex } from '../base/key-range.js';
+import { Slice } from '../base/slice.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { Memtable } from './memtable.js';
 
-/** Walks all of a memtable once, from its start. Sorting is several times faster than linking. */
+/** Walks a memtable that takes no more writes, forward. Sorting is several times faster than linking. */
 export class FlushCursor implements SourceCursor {
   readonly entry = new Entry();
   private readonly nodes: Int32Array;
@@ -12,7 +14,18 @@ export class FlushCursor implements SourceCursor {
     this.nodes = memtable.list.sorted();
   }
 
-  seek(): boolean {
+  /** About so many of its keys, spread evenly. */
+  spreadKeys(count: number): Slice[] {
+    const length = Math.min(count, this.nodes.length);
+    return Array.from({ length }, (_, i) =>
+      this.keyAt(Math.floor((i * this.nodes.length) / length)),
+    );
+  }
+
+  seek(target: Slice | undefined): boolean {
+    this.position = target
+      ? firstIndex(0, this.nodes.length, (i) => this.keyAt(i).compare(target) >= 0)
+      : 0;
     return this.next();
   }
 
@@ -29,4 +42,8 @@ export class FlushCursor implements SourceCursor {
   }
 
   close(): void {}
+
+  private keyAt(position: number): Slice {
+    return this.memtable.list.aimAtKey(this.nodes[position], new Slice());
+  }
 }

@@ -17,7 +17,8 @@ export interface MemtableImage {
   firstSeqno: number;
   endSeqno: number;
   newestPointSeqno: number;
-  spans: readonly RangeTombstone[];
+  /** Sets of range tombstones, oldest first. */
+  spans: (readonly RangeTombstone[])[];
 }
 
 /** The most room that encoded operations can take in a memtable. */
@@ -40,7 +41,8 @@ export class Memtable {
   dataBytes = 0;
   /** Range tombstones as written, oldest first. */
   readonly rangeDeletes: RangeTombstone[] = [];
-  private folded = RangeTombstones.NONE;
+  /** The same, sorted into sets of falling size, oldest first. The list is replaced, never changed. */
+  private folded: readonly RangeTombstones[] = [];
   private foldedCount = 0;
 
   constructor(
@@ -56,7 +58,7 @@ export class Memtable {
     const memtable = new Memtable(image.arena, image.firstSeqno);
     memtable.endSeqno = image.endSeqno;
     memtable.newestPointSeqno = image.newestPointSeqno;
-    memtable.folded = new RangeTombstones(image.spans);
+    memtable.folded = image.spans.map((spans) => new RangeTombstones(spans));
     return memtable;
   }
 
@@ -66,7 +68,7 @@ export class Memtable {
 
   image(): MemtableImage {
     const { firstSeqno, endSeqno, newestPointSeqno } = this;
-    const { spans } = this.rangeTombstones();
+    const spans = this.masks().map((mask) => mask.spans);
     return { arena: this.list.arena, firstSeqno, endSeqno, newestPointSeqno, spans };
   }
 
@@ -102,14 +104,29 @@ export class Memtable {
     }
   }
 
-  /** Sorting is left until a read asks, so a range delete costs the same however many there are. */
-  rangeTombstones(): RangeTombstones {
-    if (this.foldedCount < this.rangeDeletes.length) {
-      const added = RangeTombstones.from(this.rangeDeletes.slice(this.foldedCount));
-      this.folded = this.folded.overlay(added);
-      this.foldedCount = this.rangeDeletes.length;
+  /**
+   * Its range tombstones, in a few sets. Sorting is left until a read asks, and a set joins only
+   * one of about its size, so neither a range delete nor the read after it pays for all the others.
+   */
+  masks(): readonly RangeTombstones[] {
+    if (this.foldedCount === this.rangeDeletes.length) return this.folded;
+    const sets = [...this.folded];
+    let newest = RangeTombstones.from(this.rangeDeletes.slice(this.foldedCount));
+    for (
+      let older = sets.at(-1);
+      older && older.spans.length <= 4 * newest.spans.length;
+      older = sets.at(-1)
+    ) {
+      newest = older.overlay(newest);
+      sets.pop();
     }
-    return this.folded;
+    this.foldedCount = this.rangeDeletes.length;
+    return (this.folded = [...sets, newest]);
+  }
+
+  /** Its range tombstones as one set. */
+  rangeTombstones(): RangeTombstones {
+    return this.masks().reduce((older, newer) => older.overlay(newer), RangeTombstones.NONE);
   }
 
   /** Loads the newest version of `key` that is older than `endSeqno`. */

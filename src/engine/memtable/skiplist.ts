@@ -10,6 +10,7 @@
 
 import { Entry } from '../base/entry.js';
 import { hashKey, stir } from '../base/hash.js';
+import { firstIndex } from '../base/key-range.js';
 import { compareBytes, copyBytes, type Memory, Slice } from '../base/slice.js';
 import { sortNodes } from './sort-nodes.js';
 
@@ -26,6 +27,8 @@ const LINKED_COUNT = 1;
 const LINKED_WORDS = 2;
 const MARKS = 3;
 const ARENA_BYTES_PER_BUCKET = 64;
+/** Past so many versions of a key, an old one is found by a search and not by a walk. */
+const LONG_CHAIN = 32;
 
 /** The most that an entry takes beyond its key and payload. */
 export const MAX_ENTRY_OVERHEAD_BYTES = (MAX_HEIGHT + KEY + PAYLOAD) * 4 + 6;
@@ -44,6 +47,8 @@ export class Skiplist implements Memory {
   private readonly head: number;
   /** At each height, the node before the place that `lastBefore` found. */
   private readonly before = new Int32Array(MAX_HEIGHT);
+  /** By node, the versions of the long chains that have been searched, oldest first. */
+  private chains: Map<number, number[]> | undefined = undefined;
   private nodesEnd: number;
   private versionsStart: number;
 
@@ -178,8 +183,8 @@ export class Skiplist implements Memory {
   load(node: number, count: number, firstSeqno: number, entry: Entry): boolean {
     const { words } = this;
     let version = words[node + NEWEST];
-    while (version !== 0 && words[version + ORDINAL_AND_TAG] >>> 3 >= count) {
-      version = words[version];
+    for (let steps = 0; version !== 0 && words[version + ORDINAL_AND_TAG] >>> 3 >= count; steps++) {
+      version = steps < LONG_CHAIN ? words[version] : this.searchChain(node, count);
     }
     if (version === 0) return false;
     this.aimAtKey(node, entry.key);
@@ -187,6 +192,22 @@ export class Skiplist implements Memory {
     entry.tag = words[version + ORDINAL_AND_TAG] & 7;
     entry.seqno = firstSeqno + (words[version + ORDINAL_AND_TAG] >>> 3);
     return true;
+  }
+
+  /** The newest version of a node that is among the first `count` entries, or 0. */
+  private searchChain(node: number, count: number): number {
+    const { words } = this;
+    const chain = (this.chains ??= new Map()).get(node) ?? [];
+    const newer: number[] = [];
+    const known = chain.at(-1) ?? 0;
+    for (let at = words[node + NEWEST]; at !== known; at = words[at]) newer.push(at);
+    for (const version of newer.reverse()) chain.push(version);
+    this.chains.set(node, chain);
+    return (
+      chain[
+        firstIndex(0, chain.length, (i) => words[chain[i] + ORDINAL_AND_TAG] >>> 3 >= count) - 1
+      ] ?? 0
+    );
   }
 
   private compare(node: number, key: Slice): number {

@@ -9,7 +9,6 @@ import { writeManifest } from '../manifest/manifest-file.js';
 import { DEFAULT_BLOB_THRESHOLD_BYTES, DEFAULT_TUNING, retune } from '../manifest/tuning.js';
 import { holdsTree, noTreeAt } from './folder-contents.js';
 import { type FolderContent, FolderReader } from './folder-reader.js';
-import { keepLevelDbOut } from './leveldb-guard.js';
 import { claimLevelFolders } from './origin.js';
 import type { Settings } from './settings.js';
 
@@ -113,12 +112,8 @@ function watchFolder(folder: string, { fs, temporary }: Settings): void {
 }
 
 /** Makes sure that no one else writes any of the tree's files, now or later. */
-function takeOver(
-  { layout, manifest, files }: FolderContent,
-  { fs, tuning, logger }: Settings,
-): void {
+function takeOver({ layout, manifest, files }: FolderContent, { fs, tuning }: Settings): void {
   const folders = levelFolders({ ...manifest, tuning: retune(manifest.tuning, tuning) });
   files.push(...claimLevelFolders(fs, layout, folders));
   for (const folder of folders) fs.watch(folder);
-  keepLevelDbOut(fs, layout.folder, logger);
 }

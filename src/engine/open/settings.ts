@@ -1,8 +1,7 @@
 import { resolve } from 'node:path';
 import { invalidArgument, LsmError } from '../base/errors.js';
-import { MIB } from '../base/limits.js';
 import { type Logger, silentLogger } from '../base/logger.js';
-import type { JobContext } from '../compaction/job.js';
+import type { JobContext } from '../job/job.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { HAS_RANGE_LOCKS } from '../fs/kernel-lock.js';
@@ -10,14 +9,22 @@ import { NodeFileSystem } from '../fs/node-file-system.js';
 import type { Patience } from '../fs/writer-lock.js';
 import {
   checkLevelDirs,
+  FILTER_POLICIES,
+  MERGE_POLICIES,
   NUMERIC_OPTIONS,
   type Tuning,
   unmetRequirement,
 } from '../manifest/tuning.js';
+import { sharedCacheBytes } from '../table/shared-cache.js';
 import type { JobRunner } from '../worker/job-runner.js';
 
 export const CAN_SHARE = HAS_RANGE_LOCKS;
 const SHARED_LOCK_TIMEOUT_MS = 10_000;
+const CHOICES = {
+  compression: ['lz4', 'none'],
+  mergePolicy: MERGE_POLICIES,
+  filterPolicy: FILTER_POLICIES,
+};
 
 /** How one process uses a tree. */
 export interface Settings {
@@ -35,6 +42,10 @@ export interface Settings {
   lockTimeoutMs: number;
   onWait: Patience['onWait'];
   cacheBytes: number;
+  /** No `cacheBytes` was given, so the tree uses the cache that all such trees of a thread share. */
+  sharesCache: boolean;
+  /** The most compactions at a time. Without it, as many as there are cores, up to three. */
+  compactionJobs: number | undefined;
   threads: number;
   /** No log, no sync and no manifest: the tree dies with the process. */
   temporary: boolean;
@@ -61,13 +72,14 @@ function guarded(fs: FileSystem): GuardedFileSystem {
 
 export function resolveSettings(options: EngineOptions): Settings {
   const tuning = { ...options.tuning };
-  const numbers: Record<string, unknown> = { ...options, ...tuning };
+  const given: Record<string, unknown> = { ...options, ...tuning };
   for (const name of NUMERIC_OPTIONS) {
-    const requirement = numbers[name] !== undefined && unmetRequirement(name, numbers[name]);
+    const requirement = given[name] !== undefined && unmetRequirement(name, given[name]);
     if (requirement) throw invalidArgument(`${name} must be ${requirement}`);
   }
-  if (![undefined, 'lz4', 'none'].includes(tuning.compression)) {
-    throw invalidArgument('compression must be "lz4" or "none"');
+  for (const [name, choices] of Object.entries(CHOICES)) {
+    if (given[name] === undefined || choices.some((choice) => choice === given[name])) continue;
+    throw invalidArgument(`${name} must be ${choices.map((choice) => `"${choice}"`).join(' or ')}`);
   }
   if (tuning.levelDirs) {
     checkLevelDirs(tuning.levelDirs);
@@ -97,7 +109,9 @@ export function resolveSettings(options: EngineOptions): Settings {
     shared,
     lockTimeoutMs: options.lockTimeoutMs ?? (shared ? SHARED_LOCK_TIMEOUT_MS : 0),
     onWait: options.onWait,
-    cacheBytes: options.cacheBytes ?? 64 * MIB,
+    cacheBytes: options.cacheBytes ?? sharedCacheBytes(),
+    sharesCache: options.sharesCache ?? options.cacheBytes === undefined,
+    compactionJobs: options.compactionJobs,
     threads: options.threads ?? 1,
     temporary: options.temporary ?? false,
     // The turn may go at any moment, and with it what is held in memory alone.

@@ -1,11 +1,13 @@
 import type { KeyRange } from '../base/key-range.js';
 import { Slice } from '../base/slice.js';
-import { findTable, type Table } from '../table/table.js';
+import { totalsOf } from '../manifest/levels.js';
+import type { Table } from '../table/table.js';
 import { sum } from '../table/table-meta.js';
+import type { TableRun } from '../table/table-store.js';
 import type { View } from './view.js';
 
 /** About how many blocks a task reads: enough to pay for a trip to a worker. */
-const BLOCKS_PER_TASK = 24;
+const BLOCKS_PER_TASK = 32;
 
 export interface RangePiece extends KeyRange {
   /** Which of the ranges that were asked for this is a piece of. */
@@ -14,13 +16,13 @@ export interface RangePiece extends KeyRange {
 
 /** Cuts ranges at the block boundaries of the largest run, and groups the pieces evenly. */
 export function* splitRanges(view: View, ranges: readonly KeyRange[]): Generator<RangePiece[]> {
-  const entries = (run: Table[]): number => sum(run, ({ meta }) => meta.entries);
-  const largest = view.runs.reduce((best, run) => (entries(run) > entries(best) ? run : best), []);
+  const entries = (run: TableRun): number => totalsOf(run.metas).entries;
+  const [largest] = view.runs.toSorted((a, b) => entries(b) - entries(a));
   let pieces: RangePiece[] = [];
   let blocks = 0;
   for (const [rangeIndex, range] of ranges.entries()) {
     let { start } = range;
-    for (const fence of fencesWithin(largest, range)) {
+    for (const fence of largest ? fencesWithin(largest, range) : []) {
       if (++blocks < BLOCKS_PER_TASK) continue;
       const end = new Uint8Array(fence.subarray());
       yield [...pieces, { rangeIndex, start, end }];
@@ -34,26 +36,40 @@ export function* splitRanges(view: View, ranges: readonly KeyRange[]): Generator
   if (pieces.length > 0) yield pieces;
 }
 
-function* fencesWithin(run: Table[], range: KeyRange): Generator<Slice> {
+function* fencesWithin(run: TableRun, range: KeyRange): Generator<Slice> {
   const start = Slice.of(range.start ?? '');
   const end = range.end && Slice.of(range.end);
-  for (let i = findTable(run, start); i < run.length; i++) {
-    const index = run[i].index();
-    for (let block = index.findBlock(start); block < index.blockCount; block++) {
-      const fence = index.lastKey(block);
+  for (let i = run.indexFor(start); i < run.length; i++) {
+    const table = run.table(i);
+    for (let block = table.blocksBefore(start); block < table.index().blockCount; block++) {
+      const fence = table.index().fence(block);
       if (end && fence.compare(end) >= 0) return;
-      yield fence;
+      if (fence.compare(start) > 0) yield fence;
     }
   }
 }
 
-/** About how many bytes of tables hold a range's keys. */
-export function approximateBytes(view: View, { start, end }: KeyRange): number {
-  const offsetOf = (table: Table, key: Uint8Array): number =>
-    table.index().blockStart(table.index().findBlock(Slice.of(key)));
-  return sum(view.runs.flat(), (table) => {
-    const bytes =
-      (end ? offsetOf(table, end) : table.index().offset) - (start ? offsetOf(table, start) : 0);
-    return Math.max(0, bytes);
-  });
+/** About how many bytes of tables hold a range's keys. It reads only the tables at the range's ends. */
+export function approximateBytes(view: View, range: KeyRange): number {
+  const [start, end] = [range.start, range.end].map((key) => key && Slice.of(key));
+  const bytesBefore = (table: Table, key: Slice): number => {
+    if (key.compare(table.smallest) <= 0) return 0;
+    if (key.compare(table.largest) > 0) return table.meta.fileBytes;
+    const index = table.index();
+    const share =
+      (index.blockStart(index.findBlock(key)) - index.blockStart(0)) /
+      (index.offset - index.blockStart(0));
+    return Math.round(table.meta.fileBytes * share);
+  };
+  const offsetOf = (run: TableRun, key: Slice): number => {
+    const i = run.indexFor(key);
+    return sum(run.metas.slice(0, i), (meta) => meta.fileBytes) + bytesBefore(run.table(i), key);
+  };
+  return sum(view.runs, (run) =>
+    Math.max(
+      0,
+      (end ? offsetOf(run, end) : totalsOf(run.metas).fileBytes) -
+        (start ? offsetOf(run, start) : 0),
+    ),
+  );
 }

@@ -2,6 +2,8 @@ import { BlobReader } from '../blob/blob-reader.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
 import type { Layout } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
+import { BlockCache } from '../table/block-cache.js';
+import { joinSharedCache, leaveSharedCache } from '../table/shared-cache.js';
 import { TableStore } from '../table/table-store.js';
 
 /** What one thread reads a tree's files with. */
@@ -16,11 +18,12 @@ export class ReadContext {
   constructor(
     fs: FileSystem,
     layout: Layout,
-    cacheBytes: number,
+    private readonly cacheBytes: number | 'shared',
     readonly clock: () => number,
   ) {
     this.descriptors = new DescriptorCache(fs);
-    this.tables = new TableStore(this.descriptors, layout, cacheBytes);
+    const cache = cacheBytes === 'shared' ? joinSharedCache() : new BlockCache(cacheBytes);
+    this.tables = new TableStore(this.descriptors, layout, cache);
     this.blobs = new BlobReader(this.descriptors, layout);
   }
 
@@ -32,7 +35,11 @@ export class ReadContext {
   }
 
   close(): void {
+    if (this.isClosed) return;
     this.isClosed = true;
+    this.tables.forgetAll();
+    if (this.cacheBytes === 'shared') leaveSharedCache();
+    else this.tables.cache.clear();
     this.descriptors.close();
   }
 }

@@ -6,11 +6,13 @@ import { pointerOf } from '../blob/blob-pointer.js';
 import type { Cursor, SourceCursor } from '../cursor/cursor.js';
 import { masked, maskOver } from '../cursor/masked-cursor.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
-import { type Manifest, runsOf } from '../manifest/manifest.js';
+import { runsIn, runsOf, unorderedTables } from '../manifest/levels.js';
+import type { Manifest } from '../manifest/manifest.js';
 import type { Memtable } from '../memtable/memtable.js';
 import { MemtableCursor } from '../memtable/memtable-cursor.js';
 import { RunCursor } from '../table/run-cursor.js';
-import { findTable, type Table } from '../table/table.js';
+import type { Table } from '../table/table.js';
+import type { TableRun } from '../table/table-store.js';
 import type { ReadContext } from './read-context.js';
 
 /** Hears of each place that a get looks in, and of what it finds there. */
@@ -19,10 +21,12 @@ export type ReadTrace = (place: Memtable | Table, entry: Entry | undefined) => v
 /** The memtables and tables of a tree at one moment, and the read path over them. */
 export class View {
   /** Sorted runs, newest first. */
-  readonly runs: Table[][];
+  readonly runs: TableRun[];
   readonly masks: RangeTombstones[];
   /** How many snapshots and scans need its files and memtables to stay. */
   pins = 0;
+  /** So many of the first runs may be out of order. */
+  private readonly unorderedRuns: number;
   private readonly memtableEntry = new Entry();
   private readonly body = new Slice();
 
@@ -33,9 +37,11 @@ export class View {
     readonly manifest: Manifest,
     public onUnpinned?: (view: View) => void,
   ) {
-    this.runs = runsOf(manifest.levels).map((run) => run.map((meta) => context.tables.table(meta)));
+    this.runs = runsOf(manifest.levels).map((run) => context.tables.run(run));
+    const [level0] = manifest.levels;
+    this.unorderedRuns = unorderedTables(level0).length > 0 ? runsIn(level0).length : 0;
     this.masks = [
-      ...memtables.map((memtable) => memtable.rangeTombstones()),
+      ...memtables.flatMap((memtable) => memtable.masks()),
       new RangeTombstones(manifest.rangeTombstones),
     ].filter((mask) => !mask.isEmpty);
   }
@@ -71,8 +77,8 @@ export class View {
     for (const memtable of this.memtables) {
       sources.push(new MemtableCursor(memtable, endSeqno, reverse));
     }
-    for (const run of this.runs) sources.push(new RunCursor(this.context.tables, run, reverse));
-    const visible = sources.map((source) => masked(source, this.masks));
+    for (const run of this.runs) sources.push(new RunCursor(run, reverse));
+    const visible = sources.map((source) => masked(source, this.masks, this.context));
     return visible.length === 1 ? visible[0] : new MergingCursor(visible, reverse);
   }
 
@@ -89,12 +95,17 @@ export class View {
       if (isFound) return memtableEntry;
     }
     for (let i = 0; i < runs.length; i++) {
-      const run = runs[i];
-      const table = run.length === 1 ? run[0] : run[Math.min(findTable(run, key), run.length - 1)];
-      const entry = table.get(key, hash);
+      const table = runs[i].tableFor(key);
+      const entry = table.get(key, hash, i === runs.length - 1);
       trace?.(table, entry);
-      if (entry) return entry;
+      if (entry) return i + 1 < this.unorderedRuns ? this.newestOfLevel0(key, hash) : entry;
     }
     return undefined;
+  }
+
+  private newestOfLevel0(key: Slice, hash: number): Entry | undefined {
+    const tables = this.runs.slice(0, this.unorderedRuns).map((run) => run.tableFor(key));
+    const seqnos = tables.map((table) => table.get(key, hash)?.seqno ?? -1);
+    return tables[seqnos.indexOf(Math.max(...seqnos))].get(key, hash);
   }
 }

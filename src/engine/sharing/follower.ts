@@ -51,8 +51,9 @@ export class Follower {
   takeOver(): void {
     const { state, reader, file } = this;
     file.checkPlace();
-    if (this.isLatestWriter && file.changes() === state.seenChanges && state.isManifestOurs())
-      {return;}
+    if (this.isLatestWriter && file.changes() === state.seenChanges && state.isManifestOurs()) {
+      return;
+    }
     try {
       const { files } = this.adopt(() => reader.readAsWriter());
       this.writer.recover(files, {});

@@ -3,7 +3,7 @@
 // later turn, unless another process has meanwhile done what makes it stale.
 
 import { cancelled } from '../base/errors.js';
-import type { Job } from '../compaction/job.js';
+import type { Job } from '../job/job.js';
 import type { SharingFile } from '../fs/sharing-file.js';
 import type { TreeState } from '../state/tree-state.js';
 import { isSmall, type JobRunner, type Outcome, runInline } from '../worker/job-runner.js';

@@ -10,7 +10,7 @@ export function withKnownFiles(next: Manifest, known: Manifest): Manifest {
   const levels = next.levels.map((run) =>
     run.map((table) => {
       const ours = tables.get(table.id);
-      return ours && ours.folder === table.folder ? ours : table;
+      return ours && ours.folder === table.folder && ours.run === table.run ? ours : table;
     }),
   );
   return { ...next, levels };

@@ -45,6 +45,13 @@ export class ObsoleteFiles {
     this.obsolete.set(file.path, { file, lifetime: [bornGeneration, generation], isForeign: true });
   }
 
+  /** No file is both live and due for removal. Says what is broken if one of these would be. */
+  brokenBy(added: readonly { id: number }[]): string | undefined {
+    const ids = new Set(added.map(({ id }) => id));
+    const found = [...this.obsolete.values()].find(({ file }) => ids.has(file.id));
+    return found && `${found.file.path} is due for removal`;
+  }
+
   /** Takes over the files that earlier writers left, and what the last one knew of them. */
   inherit(files: FoundFile[], { generation, nextFileId }: Manifest): void {
     const noted = files.length > 0 ? this.readLifetimes() : {};

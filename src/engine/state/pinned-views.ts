@@ -27,6 +27,13 @@ export class PinnedViews {
     this.collected.register(view, needs, needs);
   }
 
+  /** Keeps a generation's files until the result is called. They go at the next sweep. */
+  hold(generation: number): () => void {
+    const needs = { generation, memtables: [] };
+    this.pinned.add(needs);
+    return () => this.pinned.delete(needs);
+  }
+
   release(view: View): void {
     const needs = this.needsOf.get(view);
     if (needs) this.remove(needs);

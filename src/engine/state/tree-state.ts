@@ -1,5 +1,5 @@
-import { LsmError, messageOf } from '../base/errors.js';
-import type { JobContext } from '../compaction/job.js';
+import { brokenInvariant, LsmError, messageOf } from '../base/errors.js';
+import type { JobContext } from '../job/job.js';
 import type { BlobMeta } from '../blob/blob-pointer.js';
 import type { FoundFile, Layout } from '../fs/file-names.js';
 import { displaced } from '../fs/guarded-file-system.js';
@@ -11,7 +11,9 @@ import { withKnownFiles } from './adoption.js';
 import type { TurnGate } from './turn-gate.js';
 import { removeIfPossible } from '../fs/file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
-import { applyEdit, type Counters, type Edit, type Manifest } from '../manifest/manifest.js';
+import { applyEdit, type Edit } from '../manifest/edit.js';
+import { brokenByEdit } from '../manifest/invariants.js';
+import type { Counters, Manifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import { capacityFor } from '../memtable/arena-sizes.js';
 import { Memtable } from '../memtable/memtable.js';
@@ -75,7 +77,12 @@ export class TreeState {
     this.lock = opened.lock;
     this.sealed = opened.recovered;
     this.manifestWatch = new ManifestWatch(fs, layout.folder);
-    this.reads = new ReadContext(fs, layout, settings.cacheBytes, settings.clock);
+    this.reads = new ReadContext(
+      fs,
+      layout,
+      settings.sharesCache ? 'shared' : settings.cacheBytes,
+      settings.clock,
+    );
     this.setup = {
       folder: layout.folder,
       treeId: layout.treeId,
@@ -179,6 +186,12 @@ export class TreeState {
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
     markBirths(edit, this.manifest.generation + 1);
     const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
+    const broken =
+      brokenByEdit(this.manifest, edit, next) ?? this.obsoleteFiles.brokenBy(edit.added ?? []);
+    if (broken) {
+      this.discard(edit);
+      throw brokenInvariant(broken);
+    }
     if (!this.settings.temporary) this.persist(next, edit);
     this.retireFiles(next, edit);
     this.manifest = next;
@@ -259,9 +272,16 @@ export class TreeState {
     return newRunner?.(context, setup.replyCount) ?? new WorkerRunner(context, setup, logger);
   }
 
+  /** Keeps the files of the present manifest, for a job that reads them, until the result is called. */
+  holdFiles(): () => void {
+    return this.pinnedViews.hold(this.manifest.generation);
+  }
+
   /** Removes the files that an edit would have added. */
   discard(edit: Edit): void {
-    const kept = new Set(edit.removed?.map(({ id }) => id));
+    const kept = new Set(
+      [...this.manifest.levels.flat(), ...this.manifest.blobs].map(({ id }) => id),
+    );
     const content = { levels: [edit.added ?? []], blobs: edit.blobs ?? [] };
     for (const { id, path } of liveFiles(this.layout, content)) {
       if (!kept.has(id)) removeIfPossible(this.settings.fs, path);

@@ -1,95 +1,106 @@
-//   block   = | values offset u32 | restart count u16 | restarts | keys | payloads |
-//   restart = | offset among the keys u16 | offset among the payloads u16 |
-//   key     = | shared varint | suffix length varint | payload length varint |
-//             | seqno length << 4, tag | seqno, 0 to 7 bytes | suffix |
+//   block  = | kind u8 | count u16 | prefix length u16 | offset of the payloads u32 |
+//            | slot of each entry | prefix | records | payloads |
+//   slot   = u32: the key's fingerprint (low 8 bits), and where its record (next 12) and its
+//            payload (high 12) start among the records and the payloads
+//   record = | seqno length << 4, tag u8 | seqno, 0 to 7 bytes | the key past the prefix |
 //
-// A key shares its first bytes with the key before, except at a restart. Keys lie apart from
-// payloads, so a search reads a few cache lines and not the whole block.
+// All keys of a block start with its prefix. Any entry is reached from its slot alone, so a block
+// is searched as it lies on disk, and a get finds its slot by the fingerprint.
 
 import { ByteBuffer } from '../base/byte-buffer.js';
 import type { Entry } from '../base/entry.js';
-import { sharedLength, Slice } from '../base/slice.js';
+import { copyBytes, copyWords, sharedLength, Slice } from '../base/slice.js';
+import { BLOCK } from './parts.js';
 
-/** No block is larger, unless it holds a single entry. */
-export const BLOCK_BYTES = 4096;
-export const BLOCK_HEADER_BYTES = 6;
-export const RESTART_BYTES = 4;
-const RESTART_INTERVAL = 16;
-const MAX_KEY_OVERHEAD_BYTES = 3 + 3 + 5 + 1 + 7;
+/** Apart from its prefix no block is larger, unless it holds a single entry. */
+export const MAX_BLOCK_BYTES = 4096;
+export const BLOCK_HEADER_BYTES = 9;
+export const SLOT_BYTES = 4;
+const MAX_ENTRIES = MAX_BLOCK_BYTES / SLOT_BYTES;
 
 export class BlockBuilder {
-  /** The key added last. It stays through `finish`. */
-  readonly lastKey = new ByteBuffer();
-  private readonly head = new ByteBuffer();
+  /** The whole keys, one after another. Those of a finished block stay until the next `add`. */
   private readonly keys = new ByteBuffer();
   private readonly payloads = new ByteBuffer();
-  private readonly finished = new Slice();
+  private readonly keyEnds = new Int32Array(MAX_ENTRIES);
+  private readonly slots = new Int32Array(MAX_ENTRIES);
+  private readonly tags = new Uint8Array(MAX_ENTRIES);
+  private readonly seqnos = new Float64Array(MAX_ENTRIES);
   private count = 0;
+  private prefixLength = 0;
+  /** What the block would take without a prefix. */
+  private fullBytes = 0;
 
   get isEmpty(): boolean {
     return this.count === 0;
   }
 
-  hasRoom({ key, payload }: Entry): boolean {
-    if (this.count === 0) return true;
-    const used = this.head.length + this.keys.length + this.payloads.length;
-    return (
-      used + RESTART_BYTES + MAX_KEY_OVERHEAD_BYTES + key.length + payload.length <= BLOCK_BYTES
-    );
-  }
-
-  add({ key, payload, tag, seqno }: Entry): void {
-    const { head, keys, payloads, lastKey } = this;
-    if (this.count === 0) {
-      head.reset(BLOCK_HEADER_BYTES);
+  /** Adds an entry, unless that would take the block past `blockBytes`. */
+  add({ key, payload, tag, seqno }: Entry, hash: number, blockBytes: number): boolean {
+    const { keys, payloads, count } = this;
+    const seqnoBytes = lengthOf(seqno);
+    const entryBytes = SLOT_BYTES + 1 + seqnoBytes + key.length + payload.length;
+    if (count === 0) {
       keys.clear();
       payloads.clear();
+      this.prefixLength = key.length;
+      this.fullBytes = BLOCK_HEADER_BYTES;
+    } else {
+      const limit = Math.min(this.prefixLength, key.length);
+      const prefixLength = sharedLength(keys.view, 0, key.view, key.start, limit);
+      if (this.fullBytes + entryBytes - (count + 1) * prefixLength > blockBytes) return false;
+      this.prefixLength = prefixLength;
     }
-    const limit = Math.min(key.length, lastKey.length);
-    const common = sharedLength(lastKey.view, 0, key.view, key.start, limit);
-    lastKey.length = common;
-    lastKey.appendRange(key, key.start + common, key.length - common);
-
-    const isRestart = this.count++ % RESTART_INTERVAL === 0;
-    if (isRestart) head.appendUint32(keys.length | (payloads.length << 16));
-    const shared = isRestart ? 0 : common;
-    keys.reserve(MAX_KEY_OVERHEAD_BYTES);
-    const { bytes } = keys;
-    let at = writeVarint(bytes, keys.length, shared);
-    at = writeVarint(bytes, at, key.length - shared);
-    at = writeVarint(bytes, at, payload.length);
-    const seqnoBytes = writeSeqno(keys.view, at + 1, seqno);
-    bytes[at] = (seqnoBytes << 4) | tag;
-    keys.length = at + 1 + seqnoBytes;
-    keys.appendRange(key, key.start + shared, key.length - shared);
+    this.fullBytes += entryBytes;
+    this.slots[count] = (hash & 0xff) | (payloads.length << 20);
+    this.tags[count] = (seqnoBytes << 4) | tag;
+    this.seqnos[count] = seqno;
+    keys.appendSlice(key);
     payloads.appendSlice(payload);
+    this.keyEnds[count] = keys.length;
+    this.count = count + 1;
+    return true;
   }
 
-  /** The block's bytes, good until the next `add`. */
-  finish(): Slice {
-    const { head, keys, payloads } = this;
-    head.view.setUint32(0, head.length + keys.length, true);
-    head.view.setUint16(4, (head.length - BLOCK_HEADER_BYTES) / RESTART_BYTES, true);
-    head.appendRange(keys, 0, keys.length);
-    head.appendRange(payloads, 0, payloads.length);
+  /** The key added last. There must be one, in a block that is not yet finished. */
+  lastKey(): Slice {
+    const start = this.count > 1 ? this.keyEnds[this.count - 2] : 0;
+    return new Slice().aim(this.keys, start, this.keys.length - start);
+  }
+
+  /** Appends the block, and starts another. */
+  finish(out: ByteBuffer): void {
+    const { keys, payloads, keyEnds, slots, tags, seqnos, count, prefixLength } = this;
+    // A seqno is written as eight bytes, of which the rest is then written over.
+    out.reserve(this.fullBytes + 8);
+    const { view, length: start } = out;
+    const prefixStart = start + BLOCK_HEADER_BYTES + count * SLOT_BYTES;
+    copyBytes(keys, 0, out, prefixStart, prefixLength);
+    const recordsStart = prefixStart + prefixLength;
+    let at = recordsStart;
+    for (let i = 0, keyStart = 0; i < count; keyStart = keyEnds[i++]) {
+      const slot = slots[i] | ((at - recordsStart) << 8);
+      view.setInt32(start + BLOCK_HEADER_BYTES + i * SLOT_BYTES, slot, true);
+      const tag = tags[i];
+      view.setUint8(at, tag);
+      view.setUint32(at + 1, seqnos[i] >>> 0, true);
+      if (tag >= 5 << 4) view.setUint32(at + 5, seqnos[i] / 2 ** 32, true);
+      at += 1 + (tag >> 4);
+      const suffixLength = keyEnds[i] - keyStart - prefixLength;
+      copyWords(keys.view, keyStart + prefixLength, view, at, suffixLength);
+      at += suffixLength;
+    }
+    view.setUint8(start, BLOCK);
+    view.setUint16(start + 1, count, true);
+    view.setUint16(start + 3, prefixLength, true);
+    view.setUint32(start + 5, at - start, true);
+    copyBytes(payloads, 0, out, at, payloads.length);
+    out.length = at + payloads.length;
     this.count = 0;
-    return this.finished.aim(head, 0, head.length);
   }
 }
 
-function writeVarint(bytes: Buffer, at: number, value: number): number {
-  for (; value >= 0x80; value >>>= 7) bytes[at++] = value | 0x80;
-  bytes[at] = value;
-  return at + 1;
-}
-
-/** Writes seven bytes, and returns how many of them count. */
-function writeSeqno(view: DataView, at: number, seqno: number): number {
-  const low = seqno >>> 0;
-  view.setUint32(at, low, true);
-  if (low === seqno) return (39 - Math.clz32(low)) >> 3;
-  const high = Math.floor(seqno / 2 ** 32);
-  view.setUint16(at + 4, high, true);
-  view.setUint8(at + 6, high >>> 16);
-  return 4 + ((39 - Math.clz32(high)) >> 3);
+function lengthOf(seqno: number): number {
+  if (seqno < 2 ** 32) return (39 - Math.clz32(seqno)) >> 3;
+  return 4 + ((39 - Math.clz32(seqno / 2 ** 32)) >> 3);
 }

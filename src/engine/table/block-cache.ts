@@ -1,98 +1,148 @@
-import { ByteBuffer } from '../base/byte-buffer.js';
-import type { Slice } from '../base/slice.js';
-import { BLOCK_BYTES } from './block-builder.js';
+import { KIB, MIB } from '../base/limits.js';
+import { copyBytes, type Memory, type Slice, viewOf } from '../base/slice.js';
 
-export const NO_SLOT = 0;
-/** A slab holds 1 MiB. Slabs are allocated as they are needed. */
-const SLAB_SHIFT = 8;
-const SLAB_SLOTS = 1 << SLAB_SHIFT;
+export const NOT_CACHED = 0;
+/** Even a cache of no size keeps the last few pages of filters and indexes. */
+const LEAST_BYTES = 128 * KIB;
+const LEAST_SEGMENTS = 16;
+const MAX_SEGMENT_BYTES = MIB;
 /** A prime, so that no short cycle of reads always misses the same block. */
 const MISSES_PER_ADMISSION = 13;
-const USED = 1;
-const PIN = 2;
+const LENGTH_BYTES = 4;
+
+export class Segment implements Memory {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+  /** Cursors that stand in it. Its memory is then left to them, and not used again. */
+  pins = 0;
+
+  constructor(sizeBytes: number) {
+    this.bytes = Buffer.allocUnsafeSlow(sizeBytes);
+    this.view = viewOf(this.bytes);
+  }
+}
 
 /**
- * Decompressed blocks in equal slots, evicted by the clock algorithm. There is no look-up:
- * each table keeps the slot of each of its blocks in an array, which eviction clears.
+ * Parts of tables, one after another in a queue of segments. There is no look-up and no work to
+ * evict: a part's owner keeps its position, which only ever rises, and the part is there for as
+ * long as that is not below `tail`. One that is used while near the tail is added anew.
  */
 export class BlockCache {
-  private readonly capacity: number;
-  private readonly slabs: ByteBuffer[] = [];
-  // By slot. Slot 0 is never handed out, so that a new table's zeroed array means "not cached".
-  private readonly owners: (Int32Array | undefined)[] = [undefined];
-  private readonly blocks: Int32Array;
-  private readonly lengths: Uint16Array;
-  /** The USED bit, and above it the number of pins. */
-  private readonly states: Int32Array;
-  private hand = 0;
+  tail: number;
+  /** Parts from here on are far from the tail. */
+  youngFrom: number;
+  /** About how much belongs to tables that are gone. While that is most of it, it does not grow. */
+  private deadBytes = 0;
+  private readonly segmentBytes: number;
+  private readonly segmentsPerByte: number;
+  /** By position, round and round. */
+  private readonly segments: (Segment | undefined)[];
+  private readonly ringMask: number;
+  private readonly limitBytes: number;
+  private heldBytes = 0;
+  private head: number;
+  private headEnd: number;
   private misses = 0;
 
-  constructor(capacityBytes: number) {
-    this.capacity = Math.floor(capacityBytes / BLOCK_BYTES);
-    this.blocks = new Int32Array(this.capacity);
-    this.lengths = new Uint16Array(this.capacity);
-    this.states = new Int32Array(this.capacity);
+  constructor(readonly capacityBytes: number) {
+    this.limitBytes = Math.max(capacityBytes, LEAST_BYTES);
+    const share = 2 ** Math.floor(Math.log2(this.limitBytes / LEAST_SEGMENTS));
+    this.segmentBytes = Math.min(MAX_SEGMENT_BYTES, share);
+    this.segmentsPerByte = 1 / this.segmentBytes;
+    this.ringMask = 2 ** Math.ceil(Math.log2(this.limitBytes / this.segmentBytes)) - 1;
+    this.segments = new Array<Segment | undefined>(this.ringMask + 1).fill(undefined);
+    this.tail = this.youngFrom = this.head = this.headEnd = this.segmentBytes;
   }
 
-  /** Aims `target` at the block in a slot. */
-  aim(slot: number, target: Slice): void {
-    const start = (slot & (SLAB_SLOTS - 1)) * BLOCK_BYTES;
-    target.aim(this.slabs[slot >> SLAB_SHIFT], start, this.lengths[slot]);
+  get sizeBytes(): number {
+    return this.heldBytes;
   }
 
-  markUsed(slot: number): void {
-    this.states[slot] |= USED;
-  }
-
-  /** A pinned slot is not evicted. */
-  pin(slot: number): void {
-    this.states[slot] += PIN;
-  }
-
-  unpin(slot: number): void {
-    this.states[slot] -= PIN;
-  }
-
-  /** Whether a get should cache the block that it missed. A hot block soon has another chance. */
+  /** Whether to cache a part that was missed. A hot one soon has another chance. */
   admits(): boolean {
-    return this.owners.length < this.capacity || ++this.misses % MISSES_PER_ADMISSION === 0;
+    if (this.capacityBytes === 0) return false;
+    return !this.isFull || ++this.misses % MISSES_PER_ADMISSION === 0;
   }
 
-  /** Frees a slot for a block of `length` bytes. NO_SLOT if it is too large or all are pinned. */
-  claim(length: number): number {
-    if (length > BLOCK_BYTES) return NO_SLOT;
-    const slot = this.owners.length < this.capacity ? this.grow() : this.evict();
-    if (slot !== NO_SLOT) this.lengths[slot] = length;
-    return slot;
+  /** Whether a block is small enough to be worth its place. */
+  fits(length: number): boolean {
+    return length <= this.segmentBytes >> 1;
   }
 
-  /** Records that a claimed slot now holds a block. */
-  assign(slot: number, owner: Int32Array, block: number): void {
-    this.owners[slot] = owner;
-    this.blocks[slot] = block;
-    owner[block] = slot;
+  segmentOf(position: number): Segment {
+    return this.segments[(position * this.segmentsPerByte) & this.ringMask] as Segment;
   }
 
-  private grow(): number {
-    const slot = this.owners.push(undefined) - 1;
-    if (slot >> SLAB_SHIFT === this.slabs.length) {
-      this.slabs.push(new ByteBuffer(Math.min(SLAB_SLOTS, this.capacity) * BLOCK_BYTES));
+  /** Where in its segment a part's bytes start. */
+  startOf(position: number): number {
+    return (position & (this.segmentBytes - 1)) + LENGTH_BYTES;
+  }
+
+  aim(position: number, target: Slice): Slice {
+    const segment = this.segmentOf(position);
+    const start = this.startOf(position);
+    return target.aim(segment, start, segment.view.getInt32(start - LENGTH_BYTES, true));
+  }
+
+  /** Copies a part in, with so many zeros after it, and returns its position. It may evict any other. */
+  add(part: Slice, zeros = 0): number {
+    const length = part.length + zeros;
+    const neededBytes = (LENGTH_BYTES + length + 7) & ~7;
+    if (this.head + neededBytes > this.headEnd) this.startSegment(neededBytes);
+    const position = this.head;
+    this.head = Math.min(position + neededBytes, this.headEnd);
+    const segment = this.segmentOf(position);
+    const start = this.startOf(position);
+    // The part may come from the very segment that has just been emptied for it.
+    if (part.bytes === segment.bytes) {
+      segment.bytes.copyWithin(start, part.start, part.start + part.length);
+    } else copyBytes(part, part.start, segment, start, part.length);
+    if (zeros > 0) segment.bytes.fill(0, start + part.length, start + length);
+    segment.view.setInt32(start - LENGTH_BYTES, length, true);
+    return position;
+  }
+
+  /** Notes that about so many cached bytes will never be asked for again. */
+  noteDead(bytes: number): void {
+    this.deadBytes = Math.min(this.deadBytes + bytes, this.heldBytes);
+  }
+
+  /** Gives all memory back. */
+  clear(): void {
+    while (this.tail < this.headEnd) this.evict();
+    this.youngFrom = this.head = this.headEnd;
+    this.deadBytes = 0;
+  }
+
+  private get isFull(): boolean {
+    return this.heldBytes + this.segmentBytes > this.limitBytes;
+  }
+
+  /** A part that is larger than a segment gets one of its own size. */
+  private startSegment(neededBytes: number): void {
+    const { segmentBytes } = this;
+    const sizeBytes = Math.max(segmentBytes, neededBytes);
+    let spare: Segment | undefined;
+    if (this.heldBytes > LEAST_SEGMENTS * segmentBytes && this.deadBytes > this.heldBytes / 2) {
+      spare = this.evict();
     }
-    return slot;
+    while (this.heldBytes > 0 && this.heldBytes + sizeBytes > this.limitBytes) spare = this.evict();
+    const isFit = spare?.pins === 0 && spare.bytes.length === sizeBytes;
+    this.head = this.headEnd;
+    this.headEnd += segmentBytes;
+    this.segments[(this.head * this.segmentsPerByte) & this.ringMask] = isFit
+      ? spare
+      : new Segment(sizeBytes);
+    this.heldBytes += sizeBytes;
+    this.youngFrom = this.tail + (this.isFull || spare ? (this.head - this.tail) / 4 : 0);
   }
 
-  private evict(): number {
-    const { states, capacity } = this;
-    for (let step = 2; step < 2 * capacity; step++) {
-      const slot = (this.hand = this.hand + 1 < capacity ? this.hand + 1 : 1);
-      if (states[slot] === 0) {
-        const owner = this.owners[slot];
-        if (owner) owner[this.blocks[slot]] = NO_SLOT;
-        this.owners[slot] = undefined;
-        return slot;
-      }
-      states[slot] &= ~USED;
-    }
-    return NO_SLOT;
+  private evict(): Segment {
+    const segment = this.segmentOf(this.tail);
+    this.segments[(this.tail * this.segmentsPerByte) & this.ringMask] = undefined;
+    this.tail += this.segmentBytes;
+    this.deadBytes *= 1 - segment.bytes.length / this.heldBytes;
+    this.heldBytes -= segment.bytes.length;
+    return segment;
   }
 }

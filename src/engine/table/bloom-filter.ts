@@ -1,74 +1,74 @@
-//   filter = | line count u32 | bytes a line u8 | probes u8 | lines |
-//
-// All of a key's bits lie in one line of at most 64 bytes, so a look-up costs one cache miss.
+// All of a key's bits lie in one line of at most 64 bytes, so a look-up costs one cache miss, and
+// needs only the page of the filter that holds its line.
 
 import type { ByteBuffer } from '../base/byte-buffer.js';
-import { Malformed } from '../base/errors.js';
 
-const HEADER_BYTES = 6;
 const MAX_LINE_BYTES = 64;
 const MAX_PROBES = 24;
 
+/** The shape of a filter. Its lines lie elsewhere. */
 export class BloomFilter {
-  readonly sizeBytes: number;
-  private readonly lineCount: number;
-  private readonly lineBytes: number;
-  private readonly probes: number;
+  constructor(
+    readonly lineCount: number,
+    readonly lineBytes: number,
+    readonly probes: number,
+  ) {}
 
-  /** Over bytes that start with a filter. */
-  constructor(private readonly bytes: Buffer) {
-    if (bytes.length < HEADER_BYTES) throw new Malformed('a bad filter');
-    this.lineCount = bytes.readUInt32LE(0);
-    this.lineBytes = bytes[4];
-    this.probes = bytes[5];
-    this.sizeBytes = HEADER_BYTES + this.lineCount * this.lineBytes;
-    if (this.sizeBytes === HEADER_BYTES || this.sizeBytes > bytes.length) {
-      throw new Malformed('a bad filter');
+  static for(keyCount: number, falsePositiveRate: number): BloomFilter {
+    const totalBytes = Math.max(1, Math.round((keyCount * bitsPerKey(falsePositiveRate)) / 8));
+    const lineCount = Math.ceil(totalBytes / MAX_LINE_BYTES);
+    return new BloomFilter(
+      lineCount,
+      Math.round(totalBytes / lineCount),
+      probesFor(falsePositiveRate),
+    );
+  }
+
+  get sizeBytes(): number {
+    return this.lineCount * this.lineBytes;
+  }
+
+  /** Replaces the content of `out` with the lines for the keys with these hashes. */
+  build(hashes: ByteBuffer, out: ByteBuffer): void {
+    const { lineBytes, probes } = this;
+    out.reset(this.sizeBytes);
+    const bytes = out.bytes.fill(0, 0, out.length);
+    for (let at = 0; at < hashes.length; at += 4) {
+      let hash = hashes.view.getInt32(at, true);
+      const line = this.lineOf(hash) * lineBytes;
+      for (let i = 0; i < probes; i++) {
+        hash = nextProbe(hash);
+        const bit = ((hash >>> 16) * lineBytes) >>> 13;
+        bytes[line + (bit >> 3)] |= 1 << (bit & 7);
+      }
     }
   }
 
-  /** Appends a filter for the keys with these hashes. */
-  static build(out: ByteBuffer, hashes: ByteBuffer, falsePositiveRate: number): void {
-    const probes = Math.min(MAX_PROBES, Math.max(1, Math.round(-Math.log2(falsePositiveRate))));
-    const classicBitsPerKey = -probes / Math.log(1 - falsePositiveRate ** (1 / probes));
-    // Lines fill unevenly, which costs more the more probes there are.
-    const bitsPerKey = classicBitsPerKey * (1 + 0.0008 * probes ** 2);
-    const totalBytes = Math.max(1, Math.round(((hashes.length / 4) * bitsPerKey) / 8));
-    const lineCount = Math.ceil(totalBytes / MAX_LINE_BYTES);
-    const lineBytes = Math.round(totalBytes / lineCount);
-
-    const start = out.length;
-    out.appendUint32(lineCount);
-    out.appendByte(lineBytes);
-    out.appendByte(probes);
-    out.reserve(lineCount * lineBytes);
-    out.bytes.fill(0, out.length, (out.length += lineCount * lineBytes));
-    const filter = new BloomFilter(out.bytes.subarray(start));
-    for (let at = 0; at < hashes.length; at += 4) filter.add(hashes.view.getInt32(at, true));
+  lineOf(hash: number): number {
+    return ((hash >>> 0) * 2 ** -32 * this.lineCount) | 0;
   }
 
-  mayContain(hash: number): boolean {
-    const line = this.lineOf(hash);
-    for (let i = 0; i < this.probes; i++) {
+  /** Whether the line of `hash`, which lies at `line` in `bytes`, has all of its bits. */
+  lineHolds(bytes: Buffer, line: number, hash: number): boolean {
+    const { lineBytes, probes } = this;
+    for (let i = 0; i < probes; i++) {
       hash = nextProbe(hash);
-      const bit = ((hash >>> 16) * this.lineBytes) >>> 13;
-      if ((this.bytes[line + (bit >> 3)] & (1 << (bit & 7))) === 0) return false;
+      const bit = ((hash >>> 16) * lineBytes) >>> 13;
+      if ((bytes[line + (bit >> 3)] & (1 << (bit & 7))) === 0) return false;
     }
     return true;
   }
+}
 
-  private add(hash: number): void {
-    const line = this.lineOf(hash);
-    for (let i = 0; i < this.probes; i++) {
-      hash = nextProbe(hash);
-      const bit = ((hash >>> 16) * this.lineBytes) >>> 13;
-      this.bytes[line + (bit >> 3)] |= 1 << (bit & 7);
-    }
-  }
+export function bitsPerKey(falsePositiveRate: number): number {
+  const probes = probesFor(falsePositiveRate);
+  const classic = -probes / Math.log(1 - falsePositiveRate ** (1 / probes));
+  // Lines fill unevenly, which costs more the more probes there are.
+  return classic * (1 + 0.0008 * probes ** 2);
+}
 
-  private lineOf(hash: number): number {
-    return HEADER_BYTES + (((hash >>> 0) * 2 ** -32 * this.lineCount) | 0) * this.lineBytes;
-  }
+function probesFor(falsePositiveRate: number): number {
+  return Math.min(MAX_PROBES, Math.max(1, Math.round(-Math.log2(falsePositiveRate))));
 }
 
 function nextProbe(hash: number): number {

@@ -3,19 +3,20 @@ import { fromKeyText } from '../base/key-range.js';
 import type { RangeTombstone } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import type { SourceCursor } from '../cursor/cursor.js';
-import type { BlockLoader } from './block-loader.js';
-import type { BlockReader } from './format-1/block-reader.js';
-import { findTable, type Table } from './table.js';
-import type { TableStore } from './table-store.js';
+import { BlockLoader } from './block-loader.js';
+import type { BlockReader } from './block-reader.js';
+import type { TableMeta } from './table-meta.js';
+import type { TableRun } from './table-store.js';
 
 /** The blocks after a seek that go through the cache. A longer walk would only flush it. */
-const CACHED_BLOCKS = 3;
+const CACHED_BLOCKS = 6;
+const ALL_AHEAD = 1 << 20;
 
 /** Walks a run of tables as one sequence. */
 export class RunCursor implements SourceCursor {
   readonly entry: Entry;
-  private readonly loader: BlockLoader;
-  private readonly reader: BlockReader;
+  private readonly loader = BlockLoader.borrow();
+  private reader: BlockReader | undefined = undefined;
   private readonly step: number;
   private tableIndex = 0;
   private block = 0;
@@ -23,27 +24,27 @@ export class RunCursor implements SourceCursor {
   private isClosed = false;
 
   constructor(
-    private readonly store: TableStore,
-    private readonly run: readonly Table[],
+    private readonly run: TableRun,
     private readonly reverse = false,
+    /** A walk from the very start is known to go on to the end. */
+    private readonly readsAll = false,
   ) {
-    this.loader = store.borrowLoader();
-    this.reader = this.loader.reader;
-    this.entry = this.reader.entry;
+    this.entry = this.loader.entry;
     this.step = reverse ? -1 : 1;
   }
 
   seek(target: Slice | undefined): boolean {
-    const { run, reverse, reader } = this;
-    this.blocksWalked = 0;
+    const { run, reverse } = this;
+    this.blocksWalked = this.readsAll && target === undefined ? ALL_AHEAD : 0;
     if (target === undefined) return this.enterTable(reverse ? run.length - 1 : 0);
-    const tableIndex = findTable(run, target);
-    if (tableIndex === run.length || target.compare(run[tableIndex].smallest) <= 0) {
-      return this.enterTable(reverse ? tableIndex - 1 : tableIndex);
-    }
+    const tableIndex = run.indexFor(target);
+    const table = run.table(tableIndex);
+    if (target.compare(table.smallest) <= 0) return this.enterTable(tableIndex - Number(reverse));
+    if (target.compare(table.largest) > 0) return reverse && this.enterTable(tableIndex);
     this.tableIndex = tableIndex;
     try {
-      this.load(run[tableIndex].findBlock(target));
+      this.block = 0;
+      const reader = this.load(table.index().findBlock(target));
       const isFound = reader.seek(target);
       if (reverse ? reader.previous() : isFound) return true;
     } catch (error) {
@@ -54,7 +55,7 @@ export class RunCursor implements SourceCursor {
 
   next(): boolean {
     try {
-      if (this.reverse ? this.reader.previous() : this.reader.next()) return true;
+      if (this.reverse ? this.reader?.previous() : this.reader?.next()) return true;
     } catch (error) {
       throw this.locate(error);
     }
@@ -62,52 +63,54 @@ export class RunCursor implements SourceCursor {
   }
 
   skip(span: RangeTombstone): boolean {
-    const { meta } = this.run[this.tableIndex];
+    const { metas } = this.run;
+    const meta = metas[this.tableIndex];
     if (meta.endSeqno > span.seqno) return this.next();
     if (this.reverse ? span.start > meta.smallest : span.end <= meta.largest) {
       return this.seek(fromKeyText(this.reverse ? span.start : span.end));
     }
     // A later table of the run may be newer than the tombstone, so each one is judged alone.
     let tableIndex = this.tableIndex + this.step;
-    while (this.run[tableIndex] && deletesAll(span, this.run[tableIndex])) tableIndex += this.step;
+    while (metas[tableIndex] && deletesAll(span, metas[tableIndex])) tableIndex += this.step;
     return this.enterTable(tableIndex);
   }
 
   close(): void {
-    if (!this.isClosed) this.store.returnLoader(this.loader);
+    if (!this.isClosed) this.loader.giveBack();
     this.isClosed = true;
   }
 
   private enterTable(tableIndex: number): boolean {
     if (tableIndex < 0 || tableIndex >= this.run.length) return false;
     this.tableIndex = tableIndex;
-    return this.enterBlock(this.reverse ? this.run[tableIndex].index().blockCount - 1 : 0);
+    return this.enterBlock(this.reverse ? this.run.table(tableIndex).index().blockCount - 1 : 0);
   }
 
   private enterBlock(block: number): boolean {
-    if (block < 0 || block >= this.run[this.tableIndex].index().blockCount) {
+    if (block < 0 || block >= this.run.table(this.tableIndex).index().blockCount) {
       return this.enterTable(this.tableIndex + this.step);
     }
     try {
-      this.load(block);
+      const reader = this.load(block);
+      if (this.reverse) reader.moveToEnd();
     } catch (error) {
       throw this.locate(error);
     }
-    if (this.reverse) this.reader.moveToEnd();
     return this.next();
   }
 
-  private load(block: number): void {
+  private load(block: number): BlockReader {
+    const table = this.run.table(this.tableIndex);
     this.block = block;
     const blocksAhead = ++this.blocksWalked > CACHED_BLOCKS ? this.blocksWalked * this.step : 0;
-    this.loader.load(this.run[this.tableIndex], block, blocksAhead);
+    return (this.reader = this.loader.load(table, table.index(), block, blocksAhead));
   }
 
   private locate(error: unknown): unknown {
-    return this.run[this.tableIndex].locate(error, this.block);
+    return this.run.table(this.tableIndex).locate(error, this.block);
   }
 }
 
-function deletesAll(span: RangeTombstone, { meta }: Table): boolean {
+function deletesAll(span: RangeTombstone, meta: TableMeta): boolean {
   return meta.endSeqno <= span.seqno && span.start <= meta.smallest && meta.largest < span.end;
 }

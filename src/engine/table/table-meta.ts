@@ -1,8 +1,11 @@
 import { firstIndex, type KeyText } from '../base/key-range.js';
 
-/** What the manifest knows of a table. Plain data: it travels as JSON and to workers. */
+/** What the manifest knows of a table. Plain data: it travels to workers. */
 export interface TableMeta {
   id: number;
+  format: 1 | 2;
+  /** Which of its level's runs it belongs to. A higher one is newer. */
+  run: number;
   /** The level folder that holds it, if not the tree's own. */
   folder?: string;
   fileBytes: number;
@@ -22,12 +25,56 @@ export interface TableMeta {
   lastExpiryMs: number;
   /** Every entry is older than this, and every older range tombstone has been applied. */
   endSeqno: number;
-  /** The bytes that it points to in each blob file, by the file's id. */
-  blobBytes: Record<number, number>;
+  /** When half of its bytes have expired; 0 if they never will. */
+  halfExpiredMs: number;
+  /** The id of the dictionary that its values are packed with; 0 for none. */
+  dictionary: number;
+  filterBytes: number;
+  /** Of its largest key with its value, which may lie in a blob file. */
+  largestEntryBytes: number;
+  /** About how many bytes of unusually large, older values its entries delete or replace. */
+  hiddenBytes: number;
+  /** The bytes that it points to in blob files, and the lowest and highest id of those. */
+  blobBytes: number;
+  firstBlobId: number;
+  lastBlobId: number;
+  /** Those bytes by blob file, for format 1. A later table keeps that list in its own file. */
+  listedBlobBytes?: [id: number, bytes: number][];
 }
 
-/** Tables whose keys do not overlap, in key order. Each level past 0 is one run. */
+/** Tables whose keys do not overlap, in key order. */
 export type Run = readonly TableMeta[];
+
+/** Every TableMeta starts from this one shape, which keeps the loops over them fast. */
+export function newTableMeta(): TableMeta {
+  return {
+    id: 0,
+    format: 2,
+    run: 0,
+    folder: undefined,
+    bornGeneration: undefined,
+    fileBytes: 0,
+    checksum: 0,
+    smallest: '',
+    largest: '',
+    entries: 0,
+    dataBytes: 0,
+    tombstones: 0,
+    weakTombstones: 0,
+    expiring: 0,
+    lastExpiryMs: 0,
+    endSeqno: 0,
+    halfExpiredMs: 0,
+    dictionary: 0,
+    filterBytes: 0,
+    largestEntryBytes: 0,
+    hiddenBytes: 0,
+    blobBytes: 0,
+    firstBlobId: 0,
+    lastBlobId: 0,
+    listedBlobBytes: undefined,
+  };
+}
 
 /** The tables of a run that may hold a key from `smallest` to `largest`, both included. */
 export function overlapping(run: Run, smallest: KeyText, largest: KeyText): Run {
@@ -56,6 +103,7 @@ export function allTombstones(table: TableMeta): number {
   return table.tombstones + table.weakTombstones;
 }
 
-export function allBlobBytes(table: TableMeta): number {
-  return sum(Object.values(table.blobBytes), (bytes) => bytes);
+/** Its keys and values, those in blob files too. */
+export function contentBytes(table: TableMeta): number {
+  return table.dataBytes + table.blobBytes;
 }

@@ -5,10 +5,11 @@ import type { TreeState } from '../state/tree-state.js';
 
 /**
  * - `settle`: flush, and finish the compactions that are due.
+ * - `brief`: flush, and do a small share of those, whatever the tree's size.
  * - `flush`: flush, and leave compaction to the next writer.
  * - `abort`: give up the active memtable's writes.
  */
-export type CloseMode = 'settle' | 'flush' | 'abort';
+export type CloseMode = 'settle' | 'brief' | 'flush' | 'abort';
 
 /** Starts the last work of a writer that has the lock. */
 export function startClosing(
@@ -19,7 +20,11 @@ export function startClosing(
 ): Condition {
   const { scheduler } = writer;
   scheduler.compactions.isAtRest = true;
-  if (mode !== 'settle') writer.stopCompacting();
+  if (mode === 'brief' && writer.hasNewFolders) mode = 'settle';
+  if (mode === 'brief') {
+    scheduler.compactions.beBrief();
+    scheduler.compactionLane.cancel();
+  } else if (mode !== 'settle') writer.stopCompacting();
   if (mode === 'abort') writer.logs.discardCurrent();
   else if (!state.failure) writer.startFlush();
   return () => {

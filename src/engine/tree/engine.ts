@@ -12,10 +12,10 @@ import { Reader } from '../read/reader.js';
 import type { Scanner } from '../read/scanner.js';
 import { Snapshot } from '../read/snapshot.js';
 import type { View } from '../read/view.js';
-import type { ReadCounters } from '../table/table-store.js';
+import type { ReadCounters } from '../table/table-index.js';
 import { type OpenFolder, openFolder, openFolderAsync } from '../open/open-folder.js';
 import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
-import type { Condition } from '../background/scheduler.js';
+import type { Condition, Inline } from '../background/scheduler.js';
 import { TreeState } from '../state/tree-state.js';
 import { GroupSync } from '../commit/group-sync.js';
 import { Writer } from '../commit/writer.js';
@@ -255,29 +255,30 @@ export class Engine extends Reader {
   }
 
   flush(): void {
-    this.waitFor((writer) => writer.startFlush());
+    this.waitFor((writer) => writer.startFlush(), 'flushes');
   }
 
   /** As `flush`, with the event loop running. It also waits for the syncs that are under way. */
   async flushAsync(): Promise<void> {
     await this.groupSync.drain();
-    if (!this.sharing?.isFlushedElsewhere())
-      {await this.waitForAsync((writer) => writer.startFlush());}
+    if (!this.sharing?.isFlushedElsewhere()) {
+      await this.waitForAsync((writer) => writer.startFlush());
+    }
   }
 
-  compact(): void {
-    this.waitFor((writer) => writer.startMajor());
+  /** Takes a range's keys down to the last level, and gives back the space of all that is stale. */
+  compact(range: KeyRange = {}): void {
+    this.waitFor((writer) => writer.startCompacting(range));
   }
 
   /** As `compact`, with the event loop running. Rejects once `signal` has stopped it. */
-  compactAsync(signal?: AbortSignal): Promise<void> {
-    return this.waitForAsync((writer) => writer.startMajor(signal));
+  compactAsync(signal?: AbortSignal, range: KeyRange = {}): Promise<void> {
+    return this.waitForAsync((writer) => writer.startCompacting(range, signal));
   }
 
-  /** How much of the compaction under way is done, from 0 to 1. */
+  /** How much of the `compact`, or else of the work that is due, is done, from 0 to 1. */
   compactionProgress(): number {
-    const lane = this.writing?.scheduler.compactionLane;
-    return (lane?.runner.progress() ?? 0) / (lane?.running?.job?.inputEntries ?? Infinity);
+    return this.writing?.scheduler.progress() ?? 0;
   }
 
   /** Waits until no flush or compaction is running or due. */
@@ -298,7 +299,7 @@ export class Engine extends Reader {
       this.stopServing();
       if (writing && !sharing?.leaveForGood()) {
         sharing?.enter();
-        writing.scheduler.wait(startClosing(state, writing, sharing, mode), true);
+        writing.scheduler.wait(startClosing(state, writing, sharing, mode), 'all');
       }
       this.isClosedWhole = mode !== 'abort';
     } finally {
@@ -349,9 +350,9 @@ export class Engine extends Reader {
     if (this.isClosed && !this.isClosedWhole) throw closed('tree');
   }
 
-  private waitFor(start: (writer: Writer) => Condition): void {
+  private waitFor(start: (writer: Writer) => Condition, inline: Inline = 'all'): void {
     const writer = this.writer();
-    this.withTurn(() => writer.scheduler.wait(start(writer), true));
+    this.withTurn(() => writer.scheduler.wait(start(writer), inline));
   }
 
   private async waitForAsync(start: (writer: Writer) => Condition): Promise<void> {

@@ -2,7 +2,8 @@ import type { Data } from '../base/byte-buffer.js';
 import { MIB } from '../base/limits.js';
 import type { Slice } from '../base/slice.js';
 import { OperationReader, WriteBatch } from '../base/write-batch.js';
-import { flushJob, type JobResult, resultBytes } from '../compaction/job.js';
+import { flushJob } from '../compaction/make-job.js';
+import { type JobResult, resultBytes } from '../job/job.js';
 import { Memtable, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
 import { arenaPool } from '../memtable/arena-pool.js';
@@ -72,6 +73,7 @@ export class Ingestion {
     const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
     const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
     if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
+    this.writer.scheduler.compactions.followsImport = true;
     this.writer.scheduler.advance();
     this.end();
   }
@@ -95,7 +97,9 @@ export class Ingestion {
     this.filling = undefined;
     this.flushing = filling;
     this.userBytes += filling.dataBytes;
-    this.runner.start(flushJob(filling, state.manifest.tuning, state.settings.clock()), isLast);
+    // Compactions go on meanwhile, so the job may look at the staged tables alone.
+    const staged = { ...state.manifest, levels: [this.staged.tables.slice(0, 1)] };
+    this.runner.start(flushJob(filling, staged, state.settings.clock()), isLast);
   }
 
   private finishFlush(): void {

@@ -1,3 +1,4 @@
+import { runsIn } from '../manifest/levels.js';
 import { allTombstones, sum } from '../table/table-meta.js';
 import type { Engine } from './engine.js';
 
@@ -17,7 +18,7 @@ export interface TreeStats {
   /** The seqno that the next write will get. */
   nextSeqno: number;
   /** From level 0 to the deepest that has tables. */
-  levels: { tables: number; entries: number; bytes: number }[];
+  levels: { tables: number; runs: number; entries: number; bytes: number }[];
 }
 
 export function treeStats(engine: Engine): TreeStats {
@@ -25,6 +26,7 @@ export function treeStats(engine: Engine): TreeStats {
   const { sealed, settings } = engine.state;
   const levels = manifest.levels.map((run) => ({
     tables: run.length,
+    runs: runsIn(run).length,
     entries: sum(run, (table) => table.entries),
     bytes: sum(run, (table) => table.fileBytes),
   }));

@@ -35,6 +35,8 @@ export class Transaction extends Reader {
   private static runInTurn<T>(engine: Engine, sync: boolean, work: (tx: Transaction) => T): T {
     const writer = engine.writer();
     writer.checkWritable();
+    // Its scans read a snapshot, so this is their one chance to start a clean-up.
+    writer.idleWork.reviewScans();
     const transaction = new Transaction(engine);
     writer.reservedBy = 'a transaction; write through the transaction';
     let result: T;

@@ -1,7 +1,7 @@
 import { cancelled } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
 import { IdleTimer } from '../base/timers.js';
-import type { Job, JobResult } from '../compaction/job.js';
+import type { Job, JobResult } from '../job/job.js';
 import { Channel, replyCount } from './channel.js';
 import { type Reply, toFailure, type TreeSetup } from './protocol.js';
 

@@ -1,7 +1,7 @@
 import { KIB } from '../base/limits.js';
 import type { Logger } from '../base/logger.js';
-import type { Job, JobContext, JobResult } from '../compaction/job.js';
-import { runJob } from '../compaction/run-job.js';
+import type { Job, JobContext, JobResult } from '../job/job.js';
+import { runJob } from '../job/run-job.js';
 import { BUNDLER_HINT } from '../fs/own-package.js';
 import { jobPool, type Ticket } from './job-pool.js';
 import { fromFailure, type TreeSetup } from './protocol.js';

@@ -2,8 +2,8 @@
 
 import { workerData } from 'node:worker_threads';
 import { cancelled } from '../base/errors.js';
-import type { JobContext } from '../compaction/job.js';
-import { runJob } from '../compaction/run-job.js';
+import type { JobContext } from '../job/job.js';
+import { runJob } from '../job/run-job.js';
 import { Layout } from '../fs/file-names.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';

@@ -1,11 +1,11 @@
 import type { MessagePort } from 'node:worker_threads';
 import { LsmError, type LsmErrorCode, messageOf } from '../base/errors.js';
-import type { Job } from '../compaction/job.js';
+import type { Job } from '../job/job.js';
 import type { FolderGuard } from '../fs/guarded-file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import type { MemtableImage } from '../memtable/memtable.js';
 import type { ReadTask } from '../read/read-task.js';
-import type { ReadCounters } from '../table/table-store.js';
+import type { ReadCounters } from '../table/table-index.js';
 import type { WatchedTurn } from './turn-watch.js';
 
 /** The slots of a worker's shared status. The main thread reads them without an event loop. */

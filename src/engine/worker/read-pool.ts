@@ -2,7 +2,7 @@ import { IdleTimer } from '../base/timers.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { type ReadTask, runReadTask } from '../read/read-task.js';
 import type { Snapshot } from '../read/snapshot.js';
-import type { ReadCounters } from '../table/table-store.js';
+import type { ReadCounters } from '../table/table-index.js';
 import { Channel, replyCount } from './channel.js';
 import { CLOSE_FILES, type ReadAnswer, type TreeSetup, type ViewImage } from './protocol.js';
 

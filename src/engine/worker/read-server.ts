@@ -7,7 +7,7 @@ import { ReadContext } from '../read/read-context.js';
 import { type ReadTask, runReadTask } from '../read/read-task.js';
 import { Snapshot } from '../read/snapshot.js';
 import { View } from '../read/view.js';
-import { ReadCounters } from '../table/table-store.js';
+import { ReadCounters } from '../table/table-index.js';
 import type { ReadAnswer, ViewImage } from './protocol.js';
 
 /** A worker's side of the read pool. It has its own cache, and reads memtables in place. */

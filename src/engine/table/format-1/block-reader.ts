@@ -1,20 +1,27 @@
+//   block   = | offset of the payloads u32 | restart count u16 | restarts | keys | payloads |
+//   restart = | offset among the keys u16 | offset among the payloads u16 |
+//   key     = | shared varint | suffix length varint | payload length varint |
+//             | seqno length << 4, tag | seqno, 0 to 7 bytes | suffix |
+//
+// A key shares its first bytes with the key before, except at a restart.
+
 import { ByteBuffer } from '../../base/byte-buffer.js';
-import { Entry, EXPIRES, EXPIRY_BYTES } from '../../base/entry.js';
+import { type Entry, EXPIRES, EXPIRY_BYTES } from '../../base/entry.js';
 import { Malformed } from '../../base/errors.js';
 import { MAX_KEY_BYTES } from '../../base/limits.js';
 import { compareBytes, copyBytes, sharedLength, Slice } from '../../base/slice.js';
-import { BLOCK_HEADER_BYTES, RESTART_BYTES } from '../block-builder.js';
+import type { BlockReader } from '../block-reader.js';
 
-/** Searches and walks a block where it lies. See block-builder.ts for the layout. */
-export class BlockReader {
-  readonly entry = new Entry();
-  /** Aim this at a block, then call `open`. */
+const BLOCK_HEADER_BYTES = 6;
+const RESTART_BYTES = 4;
+
+/** Reads the blocks of format 1. */
+export class DeltaBlockReader implements BlockReader {
   readonly block = new Slice();
   private readonly keyBuffer = new ByteBuffer();
   private restartCount = 0;
   private keysStart = 0;
-  /** Where the keys end and the payloads start. A search reads nothing past it. */
-  keysEnd = 0;
+  private keysEnd = 0;
   /** Where the current entry's key record starts, and where the next one's key and payload do. */
   private current = 0;
   private position = 0;
@@ -25,7 +32,8 @@ export class BlockReader {
   private payloadLength = 0;
   private tagPosition = 0;
 
-  /** Places the reader before the first entry. */
+  constructor(readonly entry: Entry) {}
+
   open(): void {
     const { view, start, length } = this.block;
     if (length < BLOCK_HEADER_BYTES + RESTART_BYTES) throw new Malformed('a block is too short');
@@ -47,7 +55,10 @@ export class BlockReader {
     return true;
   }
 
-  /** Moves to the first key ≥ `target`. Without one, stands past the last entry. */
+  find(key: Slice): boolean {
+    return this.seek(key) && this.entry.key.compare(key) === 0;
+  }
+
   seek(target: Slice): boolean {
     const { view } = this.block;
     let low = 0;
@@ -95,7 +106,6 @@ export class BlockReader {
     return false;
   }
 
-  /** Stands past the last entry, from where `previous` reaches it. */
   moveToEnd(): void {
     this.current = this.position = this.keysEnd;
   }

@@ -1,69 +1,78 @@
 //   table  = | frame of each block | frame of the index | index offset u48 | stamp |
 //   index  = | filter | block count u32 | fence of each block | last key of each block |
+//   filter = | line count u32 | bytes a line u8 | probes u8 | lines |
 //   fence  = | where the block ends in the file u48 | where its last key ends among the keys u32 |
 
-import { ByteBuffer } from '../../base/byte-buffer.js';
-import { damaged, locate, Malformed } from '../../base/errors.js';
-import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../../compression/frame.js';
+import type { ByteBuffer } from '../../base/byte-buffer.js';
+import { Malformed } from '../../base/errors.js';
 import { compareBytes, Slice } from '../../base/slice.js';
-import { checkStamp, STAMP_BYTES } from '../../base/stamp.js';
-import { type File, readExactly } from '../../fs/file-system.js';
 import { BloomFilter } from '../bloom-filter.js';
+import type { TableIndex } from '../table-index.js';
 
-export const FOOTER_BYTES = 6 + STAMP_BYTES;
+const FILTER_HEADER_BYTES = 6;
 const FENCE_BYTES = 10;
 
-/** A table's filter and fence pointers, searched in the bytes that the file holds. */
-export class TableIndex {
-  readonly filter: BloomFilter;
+/** The index of a format 1 table. It is one frame, so all of it stays in memory. */
+export class WholeIndex implements TableIndex {
+  readonly format = 1;
   readonly blockCount: number;
+  readonly filterBytes: number;
+  cachedBytes = 0;
+  private readonly filter: BloomFilter;
   private readonly fencesStart: number;
   private readonly keysStart: number;
+  private readonly positions: Float64Array;
 
   constructor(
     private readonly content: ByteBuffer,
-    /** Where the index lies in the file, which is where the blocks end. */
     readonly offset: number,
     readonly checksum: number,
   ) {
-    this.filter = new BloomFilter(content.subarray());
-    this.fencesStart = this.filter.sizeBytes + 4;
-    if (this.fencesStart > content.length) throw new Malformed('a bad index');
-    this.blockCount = content.view.getUint32(this.fencesStart - 4, true);
+    const { bytes, view, length } = content;
+    if (length < FILTER_HEADER_BYTES) throw new Malformed('a bad filter');
+    this.filter = new BloomFilter(view.getUint32(0, true), bytes[4], bytes[5]);
+    this.filterBytes = FILTER_HEADER_BYTES + this.filter.sizeBytes;
+    this.fencesStart = this.filterBytes + 4;
+    if (this.filter.sizeBytes === 0 || this.fencesStart > length) {
+      throw new Malformed('a bad index');
+    }
+    this.blockCount = view.getUint32(this.fencesStart - 4, true);
     this.keysStart = this.fencesStart + this.blockCount * FENCE_BYTES;
     const isWhole =
       this.blockCount > 0 &&
-      this.keysStart <= content.length &&
+      this.keysStart <= length &&
       this.blockStart(this.blockCount) === offset &&
-      this.keyStart(this.blockCount) === content.length;
+      this.keyStart(this.blockCount) === length;
     if (!isWhole) throw new Malformed('a bad index');
+    this.positions = new Float64Array(this.blockCount);
   }
 
-  static read(file: File, fileBytes: number): TableIndex {
-    const footerOffset = fileBytes - FOOTER_BYTES;
-    if (footerOffset < 0) throw damaged(file.path, fileBytes, 'the file is cut short');
-    const frame = new ByteBuffer();
-    readExactly(file, frame.bytes, FOOTER_BYTES, footerOffset);
-    checkStamp(frame.bytes.subarray(6, FOOTER_BYTES), 'table', file.path, footerOffset + 6);
-    const offset = frame.bytes.readUIntLE(0, 6);
-    const frameBytes = footerOffset - offset;
-    if (frameBytes < FRAME_HEADER_BYTES) throw damaged(file.path, footerOffset, 'a bad footer');
-    readExactly(file, frame.bytes, FRAME_HEADER_BYTES, offset);
-    if (claimedFrameBytes(frame, 0) !== frameBytes) {
-      throw damaged(file.path, offset, 'the footer does not lead to an index');
-    }
-    frame.reset(frameBytes);
-    readExactly(file, frame.bytes, frameBytes, offset);
-    try {
-      const content = new ByteBuffer(0);
-      readFrame(frame, 0, frameBytes, content);
-      return new TableIndex(content, offset, frame.view.getUint32(0, true));
-    } catch (error) {
-      throw locate(error, file.path, offset);
-    }
+  isFilterDear(): boolean {
+    return false;
   }
 
-  /** Where a block starts in the file. For `blockCount`, where the last one ends. */
+  mayContain(hash: number): boolean {
+    const { filter } = this;
+    const line = FILTER_HEADER_BYTES + filter.lineOf(hash) * filter.lineBytes;
+    return filter.lineHolds(this.content.bytes, line, hash);
+  }
+
+  position(block: number): number {
+    return this.positions[block];
+  }
+
+  setPosition(block: number, position: number): void {
+    this.positions[block] = position;
+  }
+
+  dictionary(): undefined {
+    return undefined;
+  }
+
+  blobReferences(): Map<number, number> {
+    return new Map();
+  }
+
   blockStart(block: number): number {
     if (block === 0) return 0;
     const { view } = this.content;
@@ -72,13 +81,13 @@ export class TableIndex {
     return high === 0 ? view.getUint32(at, true) : view.getUint32(at, true) + high * 2 ** 32;
   }
 
-  lastKey(block: number): Slice {
+  fence(block: number): Slice {
     const start = this.keyStart(block);
     return new Slice().aim(this.content, start, this.keyStart(block + 1) - start);
   }
 
-  /** The first block from `low` up to `high` whose last key is ≥ `key`, or else `high`. */
-  findBlock(key: Slice, low = 0, high = this.blockCount | 0): number {
+  findBlock(key: Slice): number {
+    let [low, high] = [0, this.blockCount - 1];
     const { view } = this.content;
     while (low < high) {
       const middle = (low + high) >>> 1;

@@ -1,0 +1,17 @@
+import { counted } from '../base/counted.js';
+import { type Job, type JobResult, resultBytes } from '../job/job.js';
+
+/** A piece of background work that has been chosen. The scheduler runs it. */
+export interface Step {
+  /** Without a job, the step only changes the manifest. */
+  job?: Job;
+  /** Makes the job's result part of the tree. */
+  finish(result: JobResult): void;
+  /** Called last, however it has ended. */
+  end?(): void;
+}
+
+export function describeResult(result: JobResult): string {
+  const blobs = result.blobs.length > 0 ? ` and ${counted(result.blobs.length, 'blob file')}` : '';
+  return `${counted(result.tables.length, 'table')}${blobs} (${resultBytes(result)} bytes)`;
+}

@@ -1,0 +1,82 @@
+// The step of tiering: the runs of a level merge with each other, into a new run of the next.
+//
+// A level's runs are cut at the same keys, so its tables lie in stacks that do not overlap, and
+// one job need take no more than one stack.
+
+import type { KeyText } from '../base/key-range.js';
+import { type Level, type PlacedRun, remembered } from '../manifest/levels.js';
+import { overlapping, type TableMeta } from '../table/table-meta.js';
+import { overlapIn, type Plan, type Planner, workBytes } from './plan.js';
+
+/** Tables of one level that are linked by their overlaps. */
+interface Stack {
+  span: [KeyText, KeyText];
+  runs: Set<number>;
+  workBytes: number;
+}
+
+const stacksIn = remembered((level: Level): Stack[] => {
+  const stacks: Stack[] = [];
+  for (const table of level.toSorted((a, b) => (a.smallest < b.smallest ? -1 : 1))) {
+    let stack = stacks.at(-1);
+    if (!stack || table.smallest > stack.span[1]) {
+      stacks.push(
+        (stack = { span: [table.smallest, table.largest], runs: new Set(), workBytes: 0 }),
+      );
+    }
+    if (table.largest > stack.span[1]) stack.span[1] = table.largest;
+    stack.runs.add(table.run);
+    stack.workBytes += workBytes(table);
+  }
+  return stacks;
+});
+
+/** The most runs that lie over each other anywhere in a level. */
+export function depthOf(level: Level): number {
+  return stacksIn(level).reduce((most, { runs }) => Math.max(most, runs.size), 0);
+}
+
+/** The deepest stack of a level that no other job has, with as many as deep ones after it as fit. */
+export function deepestStacks(planner: Planner, level: number, toLevel: number): PlacedRun[] {
+  const stacks = stacksIn(planner.manifest.levels[level]);
+  const free = stacks.filter(({ span }) => planner.isFree([level, toLevel], span));
+  const first = (free.length > 0 ? free : stacks).reduce((a, b) =>
+    b.runs.size > a.runs.size ? b : a,
+  );
+  let [last, bytes] = [first, first.workBytes];
+  for (const stack of stacks.slice(stacks.indexOf(first) + 1)) {
+    bytes += stack.workBytes;
+    if (stack.runs.size < first.runs.size || bytes > planner.budgetBytes / 2) break;
+    last = stack;
+  }
+  return within(planner, level, [first.span[0], last.span[1]]);
+}
+
+/** The stack that a table is part of. */
+export function stackOf(planner: Planner, level: number, table: TableMeta): PlacedRun[] {
+  const stack = stacksIn(planner.manifest.levels[level]).find(
+    ({ span }) => table.smallest <= span[1],
+  );
+  return stack ? within(planner, level, stack.span) : [];
+}
+
+/** Merges `upper` into a level, where it lies on top of what it overlaps and rewrites none of that. */
+export function stackOnto(
+  planner: Planner,
+  reason: string,
+  upper: PlacedRun[],
+  level: number,
+): Plan {
+  const runs = planner.runsAt(level);
+  const overlapped = runs.filter((run) => overlapIn(run, upper).tables.length > 0);
+  const id = (overlapped.at(0)?.run ?? -1) + 1;
+  const target = runs.find(({ run }) => run === id) ?? { level, run: id, tables: [] };
+  return planner.into(reason, upper, target, overlapped.at(-1)?.tables);
+}
+
+function within(planner: Planner, level: number, span: [KeyText, KeyText]): PlacedRun[] {
+  return planner
+    .runsAt(level)
+    .map((run) => ({ ...run, tables: overlapping(run.tables, ...span) }))
+    .filter(({ tables }) => tables.length > 0);
+}

@@ -1,0 +1,151 @@
+import type { KeyText } from '../base/key-range.js';
+import { comparePlaces, type PlacedRun, placedRuns } from '../manifest/levels.js';
+import type { Manifest } from '../manifest/manifest.js';
+import { keySpan, overlapping, sum, type TableMeta } from '../table/table-meta.js';
+import { stackOf } from './gather.js';
+import {
+  MAX_MERGE_WIDTH,
+  overlapIn,
+  type Plan,
+  Planner,
+  tablesOf,
+  workBytes,
+  workOf,
+} from './plan.js';
+import { sink, sinkTables } from './sink.js';
+
+const REASON = 'major';
+/** A job's new tables lie beside its old ones until it ends, and take no more than this of the tree. */
+const SPARE_SHARE = 1 / 5;
+const LEAST_BUDGET_MEMTABLES = 2;
+
+/**
+ * A `compact` under way. It takes the tables that the tree had when it began down to the last
+ * level, from the top and a job at a time, while other compactions go on around it.
+ */
+export class ManualCompaction {
+  /** The tables that may hold what was deleted before it began, if only in their dictionary. */
+  private readonly stale: Set<number>;
+  private readonly treeBytes: number;
+  private doneBytes = 0;
+
+  constructor(
+    manifest: Manifest,
+    /** Keys with start ≤ key < end. */
+    private readonly range: { start: KeyText; end: KeyText },
+  ) {
+    const runs = placedRuns(manifest.levels);
+    this.stale = new Set(tablesOf(runs).map(({ id }) => id));
+    this.treeBytes = workOf(runs);
+  }
+
+  isStale(table: TableMeta): boolean {
+    return this.stale.has(table.id);
+  }
+
+  /** From 0 to 1. */
+  progress({ levels }: Manifest, runningBytes: number): number {
+    const leftBytes = sum(placedRuns(levels), (run) => sum(this.pending(run), workBytes));
+    return Math.min(1, (this.doneBytes + runningBytes) / (this.doneBytes + leftBytes || 1));
+  }
+
+  budgetBytes({ tuning }: Manifest, mostBytes: number): number {
+    const leastBytes = LEAST_BUDGET_MEMTABLES * tuning.memtableBytes;
+    return Math.min(mostBytes, Math.max(leastBytes, this.treeBytes * SPARE_SHARE));
+  }
+
+  /** The next step, unless all is done. */
+  next(planner: Planner): Plan | undefined {
+    const { runs, geometry } = planner;
+    const top = runs.find((run) => this.pending(run).length > 0);
+    if (!top) return undefined;
+    const bottom =
+      planner.runsAt(geometry.lastLevel).at(-1) ?? planner.newestRunAt(geometry.lastLevel);
+    const upper = runs.filter((run) => comparePlaces(run, top) >= 0 && run !== bottom);
+    if (upper.length === 0) return planner.inPlace(REASON, [this.slice(planner, top, bottom)]);
+    const all = [...upper, bottom];
+    const isWhole = tablesOf(all).every((table) => this.isPending(table));
+    if (isWhole && all.length <= MAX_MERGE_WIDTH && workOf(all) <= planner.budgetBytes) {
+      return planner.merge(REASON, all, bottom);
+    }
+
+    const own = upper.filter(({ level }) => level === top.level);
+    const target = upper[own.length] ?? bottom;
+    const plan =
+      own.length === 1
+        ? sinkTables(planner, REASON, this.slice(planner, top, target), target)
+        : this.sinkRuns(planner, own, target);
+    // What only moved to the last level would have to be rewritten there anyway.
+    return plan.action === 'move' && target === bottom
+      ? planner.merge(REASON, plan.inputs, bottom)
+      : plan;
+  }
+
+  /**
+   * The keys of a merge that are past all deletes from before it began, if it ends in the last
+   * run and nothing stale lies above them. Its tables are then done, given a dictionary from those.
+   */
+  finalSpan({ levels, tuning }: Manifest, plan: Plan): [KeyText, KeyText] | undefined {
+    const { action, place, inputs } = plan;
+    const runs = placedRuns(levels);
+    const isLast =
+      place.level === tuning.maxLevels - 1 && runs.every((run) => comparePlaces(run, place) <= 0);
+    if (action !== 'merge' || !isLast) return undefined;
+    const upper = inputs.filter((run) => comparePlaces(run, place) < 0);
+    const taken = new Set(tablesOf(inputs));
+    const isClear = (span: [KeyText, KeyText]): boolean =>
+      runs.every((run) =>
+        overlapping(run.tables, ...span).every(
+          (table) => taken.has(table) || !this.isPending(table),
+        ),
+      );
+    return [plan.span, ...(upper.length > 0 ? [keySpan(tablesOf(upper))] : [])].find(isClear);
+  }
+
+  /** Follows any compaction that has ended. */
+  note(removed: readonly TableMeta[], added: readonly TableMeta[], isFinal: boolean): void {
+    const stale = removed.filter(({ id }) => this.stale.delete(id));
+    this.doneBytes += sum(stale, workBytes);
+    if (stale.length > 0 && !isFinal) for (const { id } of added) this.stale.add(id);
+  }
+
+  private isPending(table: TableMeta): boolean {
+    return (
+      this.isStale(table) && table.largest >= this.range.start && table.smallest < this.range.end
+    );
+  }
+
+  private pending({ tables }: PlacedRun): TableMeta[] {
+    return tables.filter((table) => this.isPending(table));
+  }
+
+  /** The first pending tables of a run: as many neighbours as fit in a job with what they overlap. */
+  private slice(planner: Planner, run: PlacedRun, target: PlacedRun): PlacedRun {
+    const first = run.tables.findIndex((table) => this.isPending(table));
+    let slice = { ...run, tables: [run.tables[first]] };
+    for (
+      let end = first + 2;
+      end <= run.tables.length && this.isPending(run.tables[end - 1]);
+      end++
+    ) {
+      const wider = { ...run, tables: run.tables.slice(first, end) };
+      if (
+        workOf(run === target ? [wider] : [wider, overlapIn(target, [wider])]) > planner.budgetBytes
+      ) {
+        break;
+      }
+      slice = wider;
+    }
+    return slice;
+  }
+
+  private sinkRuns(planner: Planner, runs: PlacedRun[], target: PlacedRun): Plan {
+    const [{ level }] = runs;
+    const stack = level === target.level ? [] : stackOf(planner, level, this.pending(runs[0])[0]);
+    const fits =
+      stack.length > 0 && workOf([...stack, overlapIn(target, stack)]) <= planner.budgetBytes;
+    return fits && stack.length < MAX_MERGE_WIDTH
+      ? planner.into(REASON, stack, target)
+      : sink(planner, REASON, runs, target);
+  }
+}

@@ -1,0 +1,33 @@
+// Each level past 0 is one run. A full one sends a part of itself into the next.
+
+import { sink, sinkCheapest } from '../sink.js';
+import type { MergePolicy } from './policy.js';
+
+export const leveling: MergePolicy = {
+  fullness(planner, level) {
+    const { weights, lastLevel } = planner.geometry;
+    // Another policy, or more levels, may have left several runs here.
+    const isParted = level > 0 && planner.runsAt(level).length > 1;
+    if (level === lastLevel) return isParted ? 1 : undefined;
+    return Math.max(
+      Number(isParted),
+      weights[level] && weights[level] / planner.geometry.target(level),
+    );
+  },
+
+  relieve(planner, level, reason) {
+    const { geometry } = planner;
+    const runs = planner.runsAt(level);
+    if (level === 0) return sink(planner, reason, runs, planner.newestRunAt(geometry.baseLevel));
+    if (runs.length > 1) {
+      return sink(planner, 'several runs', runs.slice(0, -1), runs[runs.length - 1]);
+    }
+    const excess = geometry.weights[level] - geometry.target(level);
+    const excessBytes = excess * planner.manifest.tuning.memtableBytes;
+    const isInEntries = planner.manifest.tuning.memtableEntries !== undefined;
+    const target = planner.newestRunAt(level + 1);
+    return sinkCheapest(planner, reason, runs[0], target, isInEntries ? 0 : excessBytes);
+  },
+
+  level0Memtables: ({ geometry }) => geometry.target(0),
+};

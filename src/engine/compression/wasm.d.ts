@@ -1,0 +1,16 @@
+/** The build compiles assembly/kernels.ts, and the bundler puts the result here as base64. */
+declare module '*.wasm' {
+  const base64: string;
+  export default base64;
+}
+
+/** The little of it that is used. Node's types leave it to the browser's. */
+declare namespace WebAssembly {
+  class Module {
+    constructor(bytes: Uint8Array);
+  }
+  class Instance {
+    constructor(module: Module);
+    readonly exports: unknown;
+  }
+}
