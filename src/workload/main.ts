@@ -6,7 +6,7 @@ import { readScript } from '../stdio/script.js';
 import { Termination } from '../stdio/signals.js';
 import { isTerminal, printError, writeAll } from '../stdio/sink.js';
 import { Interpreter } from './interpreter.js';
-import { Metrics } from './metrics.js';
+import { type Figures, Metrics } from './metrics.js';
 import { bannerText, helpText, parseOptions, type WorkloadOptions } from './options.js';
 import { closeTree, openTree } from './workload-tree.js';
 
@@ -15,6 +15,9 @@ export async function main(): Promise<number> {
   let options: WorkloadOptions = {};
   try {
     options = await parseOptions(process.argv.slice(2));
+    if (options.sweep) {
+      return await (await import('./sweep.js')).runSweep(options.sweep, options.json ?? false);
+    }
     if (!options.help && !options.version) return await runWorkload(options);
     const lines = options.help ? helpText() : [`lsm-tree (${packageName} ${version})`];
     writeAll(1, Buffer.from(`${lines.join('\n')}\n`), 'standard output');
@@ -39,6 +42,7 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
   const isSilent = options.silent ?? false;
   const isInteractive = isTerminal(0) && isTerminal(1);
   const interpreter = new Interpreter(engine, { isSilent, isInteractive, metrics, signal });
+  let figures: Figures | undefined;
   try {
     if (isInteractive && !isSilent) {
       for (const line of bannerText(engine.tuning, options)) {
@@ -47,7 +51,7 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
     }
     await readScript(interpreter, { warn: (message) => printError(`warning: ${message}`) }, signal);
     interpreter.finishAnswers();
-    if (metrics && !signal.aborted) engine.settle();
+    if (!signal.aborted) figures = metrics?.finish();
   } catch (error) {
     if (error instanceof OutputClosed && options.db && engine.endSeqno() > firstSeqno) {
       throw cutShort();
@@ -61,6 +65,7 @@ async function runWorkload(options: WorkloadOptions): Promise<number> {
       closeTree(engine, signal.aborted);
     }
   }
-  for (const line of metrics?.report() ?? []) printError(line);
+  if (options.json && figures) printError(JSON.stringify(figures));
+  else for (const line of metrics?.report() ?? []) printError(line);
   return termination.status ?? (interpreter.hasBadLines ? 1 : 0);
 }

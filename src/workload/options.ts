@@ -1,18 +1,19 @@
 import { counted, MIB } from '../engine/basics.js';
-import type { Tuning } from '../engine/index.js';
+import { FILTER_POLICIES, MERGE_POLICIES, type Tuning } from '../engine/index.js';
 import { UsageError } from '../text/errors.js';
 import {
   columns,
   declareFlags,
   flagRows,
   type FlagValues,
+  longName,
   newYargs,
   readFlags,
   toggle,
   valued,
 } from '../flags/flags.js';
 import { parseLevelDirs, showLevelDirs } from '../flags/level-dirs.js';
-import { parseSetting, parseSize } from '../flags/units.js';
+import { parseChoice, parseSetting, parseSize } from '../flags/units.js';
 
 /** More than a pair of integers takes in the memtable. */
 const BUFFER_BYTES_PER_ENTRY = 64;
@@ -37,6 +38,16 @@ const FLAGS = {
     parseSetting('bloomFpr'),
     'f',
   ),
+  mergePolicy: valued(
+    'POLICY',
+    'leveling (default), tiering or lazy-leveling',
+    parseChoice(MERGE_POLICIES),
+  ),
+  filterPolicy: valued(
+    'POLICY',
+    'uniform (default), or monkey: better filters for smaller runs, in the same memory',
+    parseChoice(FILTER_POLICIES),
+  ),
   levelDir: valued(
     'SPEC',
     "Where each level's files live: s1=DIR (one level), r1-2=DIR (a span), +3=DIR (that level and all below), joined by commas",
@@ -48,15 +59,39 @@ const FLAGS = {
   db: valued('PATH', 'Keep the tree there; without it, the tree is temporary', parsePath),
   cacheSize: valued(
     'SIZE',
-    'The block cache (default 64MiB)',
+    'The block cache (default: an eighth of the memory, 512MiB at most)',
     parseSetting('cacheBytes', parseSize),
   ),
   metrics: toggle('At the end, print speeds and counters on stderr'),
+  sweep: valued(
+    'NAME=A,B',
+    'Run the workload with each value of an option, and compare. Give it again to combine options',
+    String,
+  ),
+  json: toggle('Give the figures of --sweep or --metrics as JSON'),
   help: toggle('Show help', 'h'),
   version: toggle('Show the version'),
 };
 
-export type WorkloadOptions = FlagValues<typeof FLAGS>;
+const SWEPT = [
+  'bufferSize',
+  'levels',
+  'ratio',
+  'falsePositiveRate',
+  'mergePolicy',
+  'filterPolicy',
+  'threads',
+  'cacheSize',
+] as const;
+const MOST_RUNS = 1000;
+
+export interface Sweep {
+  axes: { name: string; values: string[] }[];
+  /** The options that all runs share. */
+  otherWords: string[];
+}
+
+export type WorkloadOptions = Omit<FlagValues<typeof FLAGS>, 'sweep'> & { sweep?: Sweep };
 
 export async function parseOptions(words: string[]): Promise<WorkloadOptions> {
   if (words.length === 0) return {};
@@ -66,7 +101,47 @@ export async function parseOptions(words: string[]): Promise<WorkloadOptions> {
       `unexpected argument '${found._[0]}'; the workload comes on standard input: lsm-tree < FILE`,
     );
   }
-  return readFlags(FLAGS, found);
+  const options: WorkloadOptions = { ...readFlags(FLAGS, found), sweep: undefined };
+  if (options.help || options.version) return options;
+  if (found.sweep !== undefined) return { ...options, sweep: parseSweep(found) };
+  if (options.json && !options.metrics) {
+    throw new UsageError('--json goes with --sweep or --metrics');
+  }
+  return options;
+}
+
+function parseSweep(found: Record<string, unknown>): Sweep {
+  if (found.db !== undefined) {
+    throw new UsageError('--sweep makes a new tree for each run, so it cannot go with --db');
+  }
+  const names = SWEPT.map((name) => longName(name).slice(2));
+  const axes = [found.sweep].flat().map((spec) => {
+    const [, given = '', list = ''] = /^-*([^=]*)=(.*)$/.exec(String(spec)) ?? [];
+    const name = names.find((long, n) => given === long || given === FLAGS[SWEPT[n]].short);
+    if (!name) {
+      throw new UsageError(
+        `cannot sweep '${spec}'; expected such as ratio=2,4,10, with one of ${names.join(', ')}`,
+      );
+    }
+    const values = [...new Set(list.split(',').map((value) => value.trim()))];
+    for (const value of values) readFlags(FLAGS, { [name]: value });
+    return { name, values };
+  });
+  const twice = axes.find(
+    ({ name }, i) =>
+      found[name] !== undefined || axes.findIndex((other) => other.name === name) < i,
+  );
+  if (twice) {
+    throw new UsageError(`${twice.name} is given twice; list all of its values in one --sweep`);
+  }
+  const runs = axes.reduce((product, { values }) => product * values.length, 1);
+  if (runs > MOST_RUNS) {
+    throw new UsageError(`that would be ${runs} runs, and the limit is ${MOST_RUNS}`);
+  }
+  const otherWords = [...names, 'level-dir'].flatMap((name) =>
+    found[name] === undefined ? [] : `--${name}=${[found[name]].flat().at(-1)}`,
+  );
+  return { axes, otherWords };
 }
 
 export function toTuning({
@@ -74,6 +149,8 @@ export function toTuning({
   levels,
   ratio,
   falsePositiveRate,
+  mergePolicy,
+  filterPolicy,
   levelDir,
 }: WorkloadOptions): Partial<Tuning> {
   return {
@@ -82,6 +159,8 @@ export function toTuning({
     maxLevels: levels,
     levelRatio: ratio,
     bloomFpr: falsePositiveRate,
+    mergePolicy,
+    filterPolicy,
     levelDirs: levelDir,
     encoding: 'int32',
   };
@@ -121,6 +200,7 @@ export function bannerText(tuning: Tuning, { threads = 1, db }: WorkloadOptions)
   return [
     `lsm-tree: buffer ${buffer}, ${tuning.maxLevels} levels, ratio ${tuning.levelRatio}, ` +
       `false-positive rate ${tuning.bloomFpr}, ${counted(threads, 'thread')}`,
+    `Policies: ${tuning.mergePolicy}, ${tuning.filterPolicy} filters`,
     `Tree: ${db ?? 'temporary'}${shifted.length > 0 ? `, level folders ${showLevelDirs(shifted)}` : ''}`,
     'Commands: p KEY VALUE, g KEY, r START END, d KEY, l FILE, s, q',
   ];
