@@ -1,5 +1,5 @@
 // npm run bench -- [suite ...] [--runs 3] [--count 1000000] [--stores a,b] [--rows a,b]
-//   [--packages <a Debian package index>] [--baseline <another built checkout>]
+//   [--packages <a Debian package index>] [--baseline <another built checkout>] [--plot <an SVG file>]
 // Prints Markdown tables. The data goes under $TMPDIR, which should be the disk to measure.
 
 import fs from 'node:fs';
@@ -7,7 +7,9 @@ import os from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { commandSuite } from './command-suite.js';
+import { growthSuite } from './growth-suite.js';
 import { librarySuite } from './library-suite.js';
+import { manifestSuite } from './manifest-suite.js';
 import { scaleSuite } from './scale-suite.js';
 import { serverSuite } from './server-suite.js';
 import { sharingSuite } from './sharing-suite.js';
@@ -21,6 +23,8 @@ const SUITES = {
   'long-keys': (settings) => librarySuite(settings, 'long-keys'),
   commands: commandSuite,
   workloads: workloadSuite,
+  growth: growthSuite,
+  manifest: manifestSuite,
   scale: scaleSuite,
   server: serverSuite,
   sharing: sharingSuite,
@@ -38,6 +42,7 @@ const { values, positionals } = parseArgs({
     rows: { type: 'string' },
     packages: { type: 'string' },
     baseline: { type: 'string' },
+    plot: { type: 'string' },
   },
 });
 const unknown = positionals.find((name) => !SUITES[name]);
@@ -50,6 +55,7 @@ const settings = {
   stores: values.stores.split(','),
   rows: values.rows?.split(','),
   packages: values.packages,
+  plot: values.plot,
   baseline: values.baseline && resolve(values.baseline),
 };
 console.log(
