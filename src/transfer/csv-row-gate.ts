@@ -3,7 +3,7 @@ import { HeldBytes } from '../text/held-bytes.js';
 import type { CsvLayout } from './csv-layout.js';
 import { type Limit, MAX_RECORD_BYTES, MAX_ROW_CELLS } from './limits.js';
 
-const [LF, CR, SPACE, QUOTE] = [0x0a, 0x0d, 0x20, 0x22];
+const [BACKSPACE, LF, CR, SPACE, QUOTE, BACKSLASH] = [0x08, 0x0a, 0x0d, 0x20, 0x22, 0x5c];
 
 /**
  * Lets whole rows through to the parser, and only those within the limits: the parser would build
@@ -18,6 +18,8 @@ export class RowGate {
   private delimiterBytesSeen = 0;
   private cell = 0;
   private cellBytes = 0;
+  /** How large the held row would be as JSON, at least. */
+  private heldJsonBytes = 0;
 
   constructor(
     private readonly layout: CsvLayout,
@@ -34,6 +36,10 @@ export class RowGate {
     const end = isLast && !this.passed ? chunk.length : rowsEnd;
     const pieces = end > 0 || (isLast && !this.passed) ? [held.take(), chunk.subarray(0, end)] : [];
     if (held.length + chunk.length - end > MAX_RECORD_BYTES) this.passed ??= 'record';
+    if (this.layout.valueColumn === undefined) {
+      this.heldJsonBytes = (end > 0 ? 0 : this.heldJsonBytes) + leastJsonBytes(chunk.subarray(end));
+      if (this.heldJsonBytes > MAX_VALUE_BYTES) this.passed ??= 'value';
+    }
     if (!this.passed) held.add(chunk.subarray(end));
     return pieces;
   }
@@ -82,4 +88,14 @@ export class RowGate {
     }
     return this.passed !== undefined;
   }
+}
+
+function leastJsonBytes(text: Buffer): number {
+  let total = text.length;
+  for (let at = 0; at < text.length; at++) {
+    const byte = text[at];
+    if (byte === BACKSLASH) total++;
+    else if (byte < SPACE && (byte < BACKSPACE || byte > CR)) total += '\\u0000'.length - 1;
+  }
+  return total;
 }

@@ -49,7 +49,9 @@ function checkBounds({ keyFields = ['key'], options }: Importer, bytes: Buffer):
       if ((byte === COMMA || opens(byte)) && ++items > MAX_JSON_ITEMS) throw pastLimit('items');
     }
   }
-  if (totalBytes > MAX_VALUE_BYTES + MIB) throw pastLimit('value');
+  const isStoredWhole =
+    (options.key ?? options.keyTemplate) !== undefined && options.value === undefined;
+  if (totalBytes > MAX_VALUE_BYTES + (isStoredWhole ? 0 : MIB)) throw pastLimit('value');
 }
 
 /** Where a string closes, and how many bytes it stands for at least. */

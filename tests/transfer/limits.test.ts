@@ -24,17 +24,22 @@ test.each([
   ['wide.jsonl', /10,000,000 fields/, '{"key":"a","value":[', ['0,', 21], '0]}'],
   ['key.jsonl', /65,535 bytes/, '{"key": "', ['k', 200], '","value":""}'],
   ['value.csv', /256 MiB/, 'key,value\na,', ['v', 256], 'v\n'],
+  ['whole.csv', /256 MiB/, 'id,a\n1,', ['\x01', 100], '\n'],
   ['record.jsonl', /344 MiB/, '{"key":"a","value":"', ['v', 2000]],
 ])('%s is refused in bounded memory', (name, message, ...parts) => {
   const cwd = scratch();
+  const flags = name.startsWith('whole') ? ['--key', 'id'] : [];
   fs.writeFileSync(join(cwd, `${name}.gz`), bomb(...parts));
   fs.writeFileSync(
     join(cwd, 'peak.cjs'),
     "process.on('exit', () => console.log(process.resourceUsage().maxRSS * 1024));",
   );
-  const { status, stdout, stderr } = node(['-r', './peak.cjs', LSM, 'db', 'import', `${name}.gz`], {
-    cwd,
-  });
+  const { status, stdout, stderr } = node(
+    ['-r', './peak.cjs', LSM, 'db', 'import', `${name}.gz`, ...flags],
+    {
+      cwd,
+    },
+  );
   expect(stderr).toMatch(message);
   expect(status).toBe(1);
   expect(parseInt(stdout, 10)).toBeLessThan(500e6);
