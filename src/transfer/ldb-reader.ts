@@ -67,7 +67,7 @@ export class LdbReader implements RecordReader {
     else {
       this.value.aim(lines.memory(), valueStart, end - valueStart + this.keptCrs(lines.endsInCr));
     }
-    if (!hex.key && !hex.value && findArrow(bytes, valueStart - 1, end) >= 0) {
+    if (!hex.key && !hex.value && hasArrow(bytes, valueStart - 1, end)) {
       const message = `line ${lines.number} has "==>" twice, and its key is taken to end at the first; a dump with --hex leaves no doubt`;
       this.importer.warnOnce('arrows', message);
     }
@@ -160,6 +160,12 @@ function notHex(): DataError {
   return new DataError(
     'this record is not hex, as the others are taken to be; if none is meant as hex, add --plain',
   );
+}
+
+/** As `findArrow`, and faster where there is none. */
+function hasArrow(bytes: Buffer, start: number, end: number): boolean {
+  const tip = bytes.indexOf(0x3e, start);
+  return tip >= 0 && tip < end && findArrow(bytes, start, end) >= 0;
 }
 
 function findArrow(bytes: Buffer, start: number, end: number): number {
