@@ -10,6 +10,7 @@ import { escapeText } from '../text/escape.js';
 import { expandHome } from '../flags/home.js';
 import { bytesField } from '../text/json.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { toBytes } from './selection.js';
 
 export const flush = defineCommand({
   name: 'flush',
@@ -29,13 +30,22 @@ export const flush = defineCommand({
 export const compact = defineCommand({
   name: 'compact',
   group: 'Maintenance',
-  summary: 'Merge everything into one level, and give back space',
-  example: 'compact',
+  summary: 'Merge all keys, or a range, into one level, and give back space',
+  example: 'compact log:2024 log:2025',
+  operands: ['start?', 'end?'],
   access: 'write',
   tidiesUp: true,
-  async run(context) {
-    await awaitCompaction(context, context.session.engine.compactAsync(context.pacer().signal));
-    context.out.ok();
+  async run(context, args) {
+    const { session, out } = context;
+    const [start, end] = [args.start, args.end].map((word) =>
+      word ? toBytes(context, word) : undefined,
+    );
+    if (start && end && start.compare(end) >= 0) {
+      out.warn('Warning: the range is empty, because start is not before end');
+    }
+    const range = (start ?? end) && { start, end };
+    await awaitCompaction(context, session.engine.compactAsync(context.pacer().signal, range));
+    out.ok();
   },
 });
 
