@@ -1,5 +1,5 @@
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
-import type { EngineOptions } from '../engine/index.js';
+import { type EngineOptions, FILTER_POLICIES, MERGE_POLICIES } from '../engine/index.js';
 import { parseCharset } from '../text/decoder.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseLevelDirs } from '../flags/level-dirs.js';
@@ -31,7 +31,7 @@ export const MAIN_FLAGS = {
   charset: valued('NAME', 'The character set of a piped script or an import', parseCharset),
   cacheSize: valued(
     'SIZE',
-    'The block cache (default 64MiB)',
+    'The block cache (default: an eighth of the memory, 512MiB at most)',
     parseSetting('cacheBytes', parseSize),
   ),
   threads: valued('N', 'Threads that share a long listing (default 1)', parseSetting('threads')),
@@ -60,6 +60,22 @@ export const TUNING_FLAGS = {
     'Bloom filter false-positive rate (default 0.01)',
     parseSetting('bloomFpr'),
   ),
+  mergePolicy: {
+    ...valued(
+      'POLICY',
+      'leveling (default), tiering or lazy-leveling',
+      parseChoice(MERGE_POLICIES),
+    ),
+    choices: MERGE_POLICIES,
+  },
+  filterPolicy: {
+    ...valued(
+      'POLICY',
+      'uniform (default), or monkey for more filter bits in small levels',
+      parseChoice(FILTER_POLICIES),
+    ),
+    choices: FILTER_POLICIES,
+  },
   levelDir: valued('SPEC', 'Folders for levels, as in s0=DIR,r1-2=DIR,+3=DIR; or none', (spec) =>
     parseLevelDirs(spec, 0),
   ),
@@ -87,6 +103,8 @@ export function toEngineOptions(options: ProgramOptions): EngineOptions {
       maxLevels: options.maxLevels,
       levelRatio: options.levelRatio,
       bloomFpr: options.bloomFpr,
+      mergePolicy: options.mergePolicy,
+      filterPolicy: options.filterPolicy,
       levelDirs: options.levelDir,
       compression: options.compression,
     },
