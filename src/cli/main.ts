@@ -145,6 +145,6 @@ async function runOnce(runner: Runner, invocation: Invocation): Promise<number> 
     out.error('Interrupted');
     return termination?.status ?? FAILED;
   } finally {
-    session.close(termination?.status ? 'flush' : 'settle');
+    await runner.close(termination?.status !== undefined);
   }
 }

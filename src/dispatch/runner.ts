@@ -1,4 +1,5 @@
-import { hasCode, LsmError, messageOf } from '../engine/basics.js';
+import { hasCode, LsmError, messageOf, MIB } from '../engine/basics.js';
+import { isTerminal } from '../stdio/sink.js';
 import { BatchStateError, OpenError, type Session } from '../session/session.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
@@ -8,6 +9,9 @@ import type { Invocation } from '../command-kit/invocation.js';
 import type { Output } from '../command-kit/output.js';
 import { Pacer } from '../command-kit/pacer.js';
 import { COMMANDS } from '../commands/all-commands.js';
+
+/** A tree below this size closes in a moment, and fastest with no thread to do the work. */
+const SLOW_CLOSE_BYTES = 64 * MIB;
 
 /** Runs invocations against one session, and puts their failures into words. */
 export class Runner {
@@ -64,6 +68,16 @@ export class Runner {
     } finally {
       this.waitSignal = undefined;
     }
+  }
+
+  /** Closes the tree, with only a small share of the compaction that is due, or after a signal none. */
+  async close(wasSignalled: boolean): Promise<void> {
+    const { session, out } = this;
+    const mode = wasSignalled ? 'flush' : 'brief';
+    if (!isTerminal(2) || session.writableBytes() < SLOW_CLOSE_BYTES) return session.close(mode);
+    const { engine } = session;
+    const pacer = new Pacer(out, undefined, 'closing');
+    await pacer.watch(session.closeAsync(mode), () => engine.compactionProgress());
   }
 
   /** Makes the running command's general options the defaults, until `work` is done. */

@@ -1,5 +1,11 @@
 import { type Data, hasCode, LsmError, messageOf, NodeFileSystem } from '../engine/basics.js';
-import { type CloseMode, Engine, type EngineOptions, lookupKey } from '../engine/index.js';
+import {
+  type CloseMode,
+  Engine,
+  type EngineOptions,
+  lookupKey,
+  treeStats,
+} from '../engine/index.js';
 import { Inventory } from '../engine/inspect.js';
 import { UsageError } from '../text/errors.js';
 import { type Found, PendingBatch } from './pending-batch.js';
@@ -184,6 +190,21 @@ export class Session {
     opened?.close(mode);
   }
 
+  /** As `close`, with the event loop running. */
+  async closeAsync(mode: CloseMode): Promise<void> {
+    const { opened } = this;
+    this.opened = undefined;
+    await opened?.closeAsync(mode);
+  }
+
+  /** The size of the tree, if it is open for writing; otherwise 0. */
+  writableBytes(): number {
+    const { opened } = this;
+    if (!opened || opened.settings.readOnly) return 0;
+    const { diskBytes, logBytes } = treeStats(opened);
+    return diskBytes + logBytes;
+  }
+
   private stored(key: Data): Found | undefined {
     const { engine } = this;
     const entry = engine.find(key);
@@ -224,7 +245,7 @@ export class Session {
         if (access === 'read-only' || !hasCode(error, 'LSM_NOT_FOUND')) throw error;
       }
       // Held only for a moment, so that a long scan keeps no writer waiting.
-      this.openWriter().close();
+      this.openWriter().close('brief');
       return Engine.open(this.path, { ...options, readOnly: true });
     }
     return this.openWriter();

@@ -19,7 +19,7 @@ export async function runShell(
     if (isPiped) await runPiped(shell, termination.signal);
     else await (await import('./terminal.js')).runOnTerminal(shell, termination.signal);
   } finally {
-    shell.close(termination.signal.aborted);
+    await shell.close(termination.signal.aborted);
   }
   const hasFailed = isPiped && (shell.hasFailed || (options.bail && shell.hasErred));
   return termination.status ?? (hasFailed ? 1 : 0);

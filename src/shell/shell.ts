@@ -99,14 +99,14 @@ export class Shell implements ShellControls {
   }
 
   /** Closes the tree in the way that the shell was left. */
-  close(wasSignalled: boolean): void {
+  async close(wasSignalled: boolean): Promise<void> {
     const { session, out } = this.runner;
     try {
       out.sink.flush();
       if (session.batch) out.warnOfData('Warning: discarding uncommitted batch');
     } finally {
       if (this.ending === 'abort') this.abort();
-      else session.close(wasSignalled ? 'flush' : 'settle');
+      else await this.runner.close(wasSignalled);
     }
     if (this.ending === 'exit') {
       out.ok(session.options.access === 'read-only' ? undefined : 'flushed');
