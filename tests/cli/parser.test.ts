@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PROGRAM_FLAGS } from '../../src/cli/program-flags.js';
@@ -83,7 +84,8 @@ test.each([
       return;
     }
     expect(direct).not.toBeInstanceOf(Promise);
-    expect(await parser.parseWithYargs(words)).toEqual(direct);
+    // As text, since a parsed glob holds a function of its own.
+    expect(inspect(await parser.parseWithYargs(words))).toBe(inspect(direct));
     if (Object.values(direct.flags).some((value) => value !== true)) boundWithValues++;
   });
   await fc.assert(property, { ...SEEDED, numRuns: 500 });
