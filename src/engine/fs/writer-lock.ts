@@ -10,9 +10,9 @@ import { SharingFile } from './sharing-file.js';
 /** The file starts with the holder's process id. The lock lies past it, so all can read it. */
 const PID_BYTES = 16;
 export const LOCK_BYTE = PID_BYTES;
-const RETRY_MS = 1;
+const RETRY_MS = 2;
 /** An earlier waiter that leaves the lock free for so many of our tries may be stopped. */
-const MAX_DEFERRALS = 20;
+const MAX_DEFERRALS = 15;
 
 export interface Patience {
   lockTimeoutMs: number;

@@ -16,9 +16,6 @@ import { Follower } from './follower.js';
 import { SharedJobs } from './shared-jobs.js';
 import { Turn } from './turn.js';
 
-/** Each turn leaves a table in level 0, so turns are longer while those cannot be merged. */
-const TURN_MS = 30;
-const TURN_BESIDE_COMPACTION_MS = 100;
 /** Flushing this much is quicker for the holder than replaying and flushing it is for the next. */
 const FLUSH_FIRST_BYTES = MIB;
 /** A reader takes a free turn once nobody has written for this long: it makes reads cheaper. */
@@ -48,7 +45,7 @@ export class Sharing implements TurnGate {
     this.writer = new Writer(state);
     this.follower = new Follower(state, this.writer, state.reader, this.jobs, file);
     this.turn = new Turn(lock);
-    this.turn.startClock(TURN_MS);
+    this.turn.startClock(0);
     this.schedule();
   }
 
@@ -94,8 +91,9 @@ export class Sharing implements TurnGate {
     this.turn.begin();
     this.depth = 1;
     try {
+      const startMs = elapsedMs();
       this.follower.takeOver();
-      this.turn.startClock(this.file.isAnyoneCompacting() ? TURN_BESIDE_COMPACTION_MS : TURN_MS);
+      this.turn.startClock(elapsedMs() - startMs);
     } catch (error) {
       this.depth = 0;
       this.release();

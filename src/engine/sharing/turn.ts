@@ -5,6 +5,7 @@ import {
   BETWEEN_CALLS,
   CALLS,
   CLOSED,
+  IDLE_MS,
   IN_CALL,
   IS_ASKED,
   LOOKING,
@@ -18,6 +19,10 @@ import {
   WATCH,
 } from '../worker/turn-watch.js';
 
+const TURN_PER_COST = 12;
+/** Each turn leaves a table in level 0, and three others may wait for a turn each. */
+const [LEAST_TURN_MS, MOST_TURN_MS] = [60, 130];
+const [LEAST_IDLE_MS, MOST_IDLE_MS] = [2, 20];
 /** The watcher needs microseconds for a step. Only a dead one outlasts this. */
 const WATCHER_STEP_MS = 10_000;
 
@@ -75,9 +80,10 @@ export class Turn {
     Atomics.store(this.slots, TURN, IN_CALL);
   }
 
-  /** From now on, others wait for `durationMs` at most. */
-  startClock(durationMs: number): void {
-    this.slots[TURN_MS] = durationMs;
+  /** Starts a turn that took `costMs` to get. The dearer a hand-over, the rarer it should be. */
+  startClock(costMs: number): void {
+    this.slots[TURN_MS] = Math.min(Math.max(costMs * TURN_PER_COST, LEAST_TURN_MS), MOST_TURN_MS);
+    this.slots[IDLE_MS] = Math.min(Math.max(costMs, LEAST_IDLE_MS), MOST_IDLE_MS);
     Atomics.add(this.slots, TAKES, 1);
     Atomics.store(this.slots, IS_ASKED, 0);
   }

@@ -8,15 +8,17 @@ import { QUEUE, QUEUE_LENGTH } from '../fs/sharing-file.js';
 import { LOCK_BYTE } from '../fs/writer-lock.js';
 
 export const TURN = 0;
-/** Raised by each call, and by each taking of the turn. */
+/** The first is raised by each call, the second by each taking of the turn. */
 export const CALLS = 1;
 export const TAKES = 2;
 /** How long a busy holder keeps the turn though others wait. */
 export const TURN_MS = 3;
-/** Set once that is over. The holder then hands over at the end of a call. */
-export const IS_ASKED = 4;
-export const WATCH = 5;
-export const TURN_SLOTS = 6;
+/** How long it may make no call before it counts as idle, and loses the turn at once. */
+export const IDLE_MS = 4;
+/** Set once the turn is over. The holder then hands over at the end of a call. */
+export const IS_ASKED = 5;
+export const WATCH = 6;
+export const TURN_SLOTS = 7;
 
 /** The values of TURN. Only from BETWEEN_CALLS may the watcher take the lock away. */
 export const NOT_HELD = 0;
@@ -31,7 +33,7 @@ export const LOOKING = 2;
 export const CLOSED = 3;
 
 const QUIET_POLL_MS = 10;
-const CONTENDED_POLL_MS = 1;
+const CONTENDED_POLL_MS = 2;
 const CONTENDED_FOR_MS = 500;
 
 export interface WatchedTurn {
@@ -42,7 +44,7 @@ export interface WatchedTurn {
 
 /** Runs in the watcher's thread, until the tree is closed. */
 export function watchTurn({ slots, lockDescriptor, probeDescriptor }: WatchedTurn): void {
-  let [calls, takes, takenMs, contendedMs] = [-1, -1, 0, -Infinity];
+  let [calls, calledMs, takes, takenMs, contendedMs] = [-1, 0, -1, 0, -Infinity];
 
   function hasWaiters(): boolean {
     if (!tryKernelLock(probeDescriptor, QUEUE, QUEUE_LENGTH, 'exclusive')) return true;
@@ -51,8 +53,10 @@ export function watchTurn({ slots, lockDescriptor, probeDescriptor }: WatchedTur
   }
 
   function look(nowMs: number): void {
-    const isIdle = calls === (calls = Atomics.load(slots, CALLS));
-    if (takes !== (takes = Atomics.load(slots, TAKES))) takenMs = nowMs;
+    const isInCall = Atomics.load(slots, TURN) === IN_CALL;
+    if (calls !== (calls = Atomics.load(slots, CALLS)) || isInCall) calledMs = nowMs;
+    const isIdle = nowMs - calledMs >= slots[IDLE_MS];
+    if (takes !== (takes = Atomics.load(slots, TAKES))) takenMs = calledMs = nowMs;
     if (Atomics.load(slots, TURN) === NOT_HELD || !hasWaiters()) return;
     contendedMs = nowMs;
     if (nowMs - takenMs >= slots[TURN_MS]) Atomics.store(slots, IS_ASKED, 1);
