@@ -107,7 +107,7 @@ export class Compactions {
     if (this.isPaused || this.state.manifest.format === 1 || (this.briefBytes ?? 1) <= 0) {
       return undefined;
     }
-    return this.state.isCompactedElsewhere() ? undefined : this.pick();
+    return this.state.peers.isCompactionAwaited(this.state.manifest) ? undefined : this.pick();
   }
 
   private nextOf(request: Request): Step | undefined {

@@ -90,9 +90,9 @@ export class LogChain {
     if (!current) return;
     this.current = undefined;
     current.close();
-    state.checkManifest();
+    state.manifestWatch.check(state.manifest);
     state.settings.fs.remove(current.path);
-    state.announce();
+    state.peers.announce();
     state.settings.fs.syncFolder(state.layout.folder);
   }
 
@@ -113,18 +113,18 @@ export class LogChain {
 
   /** A later open finds the writes only if it finds these logs beside our manifest. */
   private checkPlaces(logs: LogWriter[]): void {
-    this.state.checkManifest();
+    this.state.manifestWatch.check(this.state.manifest);
     for (const log of logs) log.checkPlace();
   }
 
   private start(): LogWriter {
     const { jobContext, layout, settings } = this.state;
     const id = jobContext.newFileId();
-    this.state.checkManifest();
+    this.state.manifestWatch.check(this.state.manifest);
     this.startedId = id;
     const log = new LogWriter(settings.fs, layout.path('log', id), id);
     try {
-      this.state.announce();
+      this.state.peers.announce();
     } catch (error) {
       log.close();
       throw error;

@@ -14,6 +14,7 @@ import { keepLevelDbOut } from '../open/leveldb-guard.js';
 import { liveLogs } from '../open/recovery.js';
 import { type Condition, Scheduler } from '../background/scheduler.js';
 import { liveFiles } from '../open/folder-contents.js';
+import { makeRoom, startMemtable } from '../state/memtable-room.js';
 import type { TreeState } from '../state/tree-state.js';
 
 /** The writing side of a tree: the commit path, and the waits for background work. */
@@ -48,10 +49,11 @@ export class Writer {
   recover(files: FoundFile[], changes: Partial<Tuning>): void {
     const { state, scheduler } = this;
     const { manifest, layout } = state;
-    state.beginWriting();
+    state.manifestWatch.accept();
+    state.peers.announce();
     // By id, not by path: a level folder may go by two names.
     const live = new Set(liveFiles(layout, manifest).map(({ id }) => id));
-    const leftovers = files.filter(({ id }) => !live.has(id) && !state.isReserved(id));
+    const leftovers = files.filter(({ id }) => !live.has(id) && !state.peers.isReserved(id));
     this.confirmManifest();
     // Only now: a power cut must not leave this file in a folder without a manifest.
     keepLevelDbOut(state.settings.fs, layout.folder, state.settings.logger);
@@ -110,7 +112,7 @@ export class Writer {
     }
     const memtable = state.active?.count
       ? state.active
-      : state.startMemtable(roomNeeded(batch.operationBytes, batch.count));
+      : startMemtable(state, roomNeeded(batch.operationBytes, batch.count));
     // From its first write on, a tree is refused by the releases that read format 1 alone.
     if (state.manifest.format === 1) state.install({});
     if (!state.settings.temporary) {
@@ -192,7 +194,7 @@ export class Writer {
       return true;
     }
     if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
-    return !this.state.makeRoom(roomNeeded(batch.operationBytes, batch.count));
+    return !makeRoom(this.state, roomNeeded(batch.operationBytes, batch.count));
   }
 
   private seal(): void {

@@ -23,6 +23,7 @@ export class SharingFile {
   private readonly identity: string;
   private readonly count = new Float64Array(1);
   private readonly countBytes = new Uint8Array(this.count.buffer);
+  private isCompacting = false;
 
   private constructor(
     private readonly fs: FileSystem,
@@ -100,12 +101,14 @@ export class SharingFile {
   }
 
   setCompacting(isCompacting: boolean): void {
+    this.isCompacting = isCompacting;
     if (isCompacting) this.file.tryLock(COMPACTING, 1, 'shared');
     else this.file.unlock(COMPACTING, 1);
   }
 
-  isAnyoneCompacting(): boolean {
-    return this.isLocked(COMPACTING, 1);
+  /** False while this process is compacting too: then it has the prior claim. */
+  isAnotherCompacting(): boolean {
+    return !this.isCompacting && this.isLocked(COMPACTING, 1);
   }
 
   close(): void {

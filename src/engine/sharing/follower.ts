@@ -3,6 +3,7 @@ import { elapsedMs } from '../base/sleep.js';
 import type { Writer } from '../commit/writer.js';
 import type { SharingFile } from '../fs/sharing-file.js';
 import type { FolderContent, FolderReader } from '../open/folder-reader.js';
+import { adopt, adoptLogs, dropMemtables, readBesideWriter } from '../state/adoption.js';
 import type { TreeState } from '../state/tree-state.js';
 import type { SharedJobs } from './shared-jobs.js';
 
@@ -40,18 +41,22 @@ export class Follower {
     }
     // The count is read first: whatever comes too late for the reading below raises it again.
     const changes = file.changes();
-    if (changes === state.seenChanges && !reader.logs.hasGrown()) return;
+    if (changes === state.peers.seenChanges && !reader.logs.hasGrown()) return;
     this.lastNewsMs = nowMs;
-    if (changes === state.seenChanges && this.tryReadOn()) return;
-    this.adopt(() => state.readBesideWriter());
-    state.seenChanges = changes;
+    if (changes === state.peers.seenChanges && this.tryReadOn()) return;
+    this.adopt(() => readBesideWriter(state));
+    state.peers.seenChanges = changes;
   }
 
   /** With the lock just acquired: becomes the writer, as after the crash of the last one. */
   takeOver(): void {
     const { state, reader, file } = this;
     file.checkPlace();
-    if (this.isLatestWriter && file.changes() === state.seenChanges && state.isManifestOurs()) {
+    if (
+      this.isLatestWriter &&
+      file.changes() === state.peers.seenChanges &&
+      state.manifestWatch.isOurs(state.manifest)
+    ) {
       return;
     }
     try {
@@ -59,7 +64,7 @@ export class Follower {
       this.writer.recover(files, {});
       this.isLatestWriter = true;
     } catch (error) {
-      state.seenChanges = -1;
+      state.peers.seenChanges = -1;
       throw error;
     } finally {
       reader.logs.close();
@@ -70,7 +75,7 @@ export class Follower {
     const { state } = this;
     try {
       const { nextSeqno } = state;
-      state.adoptLogs(this.reader.logs.readOn());
+      adoptLogs(state, this.reader.logs.readOn());
       this.foreignWrites += state.nextSeqno - nextSeqno;
       return true;
     } catch (error) {
@@ -90,9 +95,9 @@ export class Follower {
       this.ownEndSeqno = state.memtables().some(({ count }) => count > 0) ? nextSeqno : 0;
       this.handedOverWrites += state.active?.count ?? 0;
       this.writer.logs.close();
-      state.dropMemtables();
+      dropMemtables(state);
     }
-    state.adopt(content);
+    adopt(state, content);
     const { counters, tuning } = state.manifest;
     this.jobs.noteOtherWriter(
       counters.compactions !== manifest.counters.compactions ||

@@ -25,7 +25,7 @@ export class SharedJobs {
     private readonly file: SharingFile,
   ) {}
 
-  get isCompacting(): boolean {
+  private get isCompacting(): boolean {
     return [...this.running.values()].some(({ isFlush }) => !isFlush);
   }
 

@@ -57,10 +57,6 @@ export class Sharing implements TurnGate {
     return this.depth > 0;
   }
 
-  get isCompacting(): boolean {
-    return this.jobs.isCompacting;
-  }
-
   newRunner(): JobRunner {
     return this.jobs.newRunner();
   }

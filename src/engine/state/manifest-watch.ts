@@ -7,36 +7,49 @@ import { readManifest } from '../manifest/manifest-file.js';
 
 /** Tells a writer when the manifest on disk is not its own, as after a restore over the folder. */
 export class ManifestWatch {
-  private readonly path: string;
   private known: FileStatus | undefined = undefined;
 
   constructor(
     private readonly fs: GuardedFileSystem,
-    private readonly folder: string,
-  ) {
-    this.path = join(folder, MANIFEST_NAME);
-  }
+    /** None for a temporary tree, whose manifest is never written. */
+    private readonly folder: string | undefined,
+  ) {}
 
   /** Call when the manifest on disk is known to be ours. */
-  accept(status = this.fs.status(this.path)): void {
-    this.known = status;
-    if (status) this.fs.guard.permissions = status.permissions;
+  accept(): void {
+    if (this.folder !== undefined) this.note(this.fs.status(join(this.folder, MANIFEST_NAME)));
+  }
+
+  isOurs(ours: Manifest): boolean {
+    try {
+      this.check(ours);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   check(ours: Manifest): void {
-    const { known } = this;
-    const status = this.fs.status(this.path);
-    if (!status) throw displaced(this.path);
+    const { known, folder } = this;
+    if (folder === undefined) return;
+    const path = join(folder, MANIFEST_NAME);
+    const status = this.fs.status(path);
+    if (!status) throw displaced(path);
     const isUntouched =
       status.identity === known?.identity &&
       status.modifiedMs === known.modifiedMs &&
       status.bytes === known.bytes;
     if (!isUntouched) {
-      const { treeId, generation, endSeqno } = readManifest(this.fs, this.folder);
+      const { treeId, generation, endSeqno } = readManifest(this.fs, folder);
       if (treeId !== ours.treeId || generation !== ours.generation || endSeqno !== ours.endSeqno) {
-        throw displaced(this.path);
+        throw displaced(path);
       }
     }
-    this.accept(status);
+    this.note(status);
+  }
+
+  private note(status: FileStatus | undefined): void {
+    this.known = status;
+    if (status) this.fs.guard.permissions = status.permissions;
   }
 }

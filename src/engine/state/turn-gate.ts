@@ -4,7 +4,6 @@ import type { JobRunner } from '../worker/job-runner.js';
 export interface TurnGate {
   /** Whether the turn is held, and cannot be taken away until the running call ends. */
   readonly isInCall: boolean;
-  readonly isCompacting: boolean;
   /** Starts a call, once this process has the turn. */
   enter(): void;
   /** Starts a call if this process has the turn. `leave` must then follow. */

@@ -1,6 +1,7 @@
 import type { Condition } from '../background/scheduler.js';
 import type { Writer } from '../commit/writer.js';
 import type { Sharing } from '../sharing/sharing.js';
+import { adoptLogs } from '../state/adoption.js';
 import type { TreeState } from '../state/tree-state.js';
 
 /**
@@ -51,10 +52,10 @@ export function release(
     writer?.close();
     state.reads.close();
     state.reader.logs.close();
-    if (!writer) state.adoptLogs([]);
+    if (!writer) adoptLogs(state, []);
     state.sweep();
     if (writer && sharing?.isInCall !== false) state.obsoleteFiles.bequeath();
   } finally {
-    state.lock?.close();
+    state.peers.lock?.close();
   }
 }

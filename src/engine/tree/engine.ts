@@ -1,50 +1,31 @@
 import { resolve } from 'node:path';
+import type { Condition, Inline } from '../background/scheduler.js';
 import type { Data } from '../base/byte-buffer.js';
 import { closed, LsmError } from '../base/errors.js';
 import type { KeyRange } from '../base/key-range.js';
 import type { Slice } from '../base/slice.js';
 import { WriteBatch } from '../base/write-batch.js';
-import type { Counters } from '../manifest/manifest.js';
-import { retune, type Tuning } from '../manifest/tuning.js';
+import { GroupSync } from '../commit/group-sync.js';
+import type { Writer } from '../commit/writer.js';
 import { holdsTree, listFiles } from '../open/folder-contents.js';
-import { approximateBytes } from '../read/range-split.js';
-import { Reader } from '../read/reader.js';
-import type { Scanner } from '../read/scanner.js';
-import { Snapshot } from '../read/snapshot.js';
-import type { View } from '../read/view.js';
-import type { ReadCounters } from '../table/table-index.js';
 import { type OpenFolder, openFolder, openFolderAsync } from '../open/open-folder.js';
 import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
-import type { Condition, Inline } from '../background/scheduler.js';
-import { TreeState } from '../state/tree-state.js';
-import { GroupSync } from '../commit/group-sync.js';
-import { Writer } from '../commit/writer.js';
-import { Sharing } from '../sharing/sharing.js';
 import { type CloseMode, release, startClosing } from './closing.js';
+import { TreeReader } from './tree-reader.js';
 
 /** An open tree, in terms of bytes. The library, the shell and the workloads all stand on it. */
-export class Engine extends Reader {
-  /** For the engine's own folders. Lint keeps the layers above from it, and from `writer` and `view`. */
-  readonly state: TreeState;
+export class Engine extends TreeReader {
   readonly wasCreated: boolean;
-  private readonly writing: Writer | undefined;
-  private readonly sharing: Sharing | undefined;
   private readonly single = new WriteBatch();
   private readonly groupSync = new GroupSync(() => this.syncInBackground());
-  private isClosed = false;
   /** Whether a close has made every write durable. */
   private isClosedWhole = false;
 
   private constructor(opened: OpenFolder, settings: Settings) {
-    super();
-    const { lock, files } = opened;
-    const state = (this.state = new TreeState(opened, settings));
+    super(opened, settings);
     this.wasCreated = opened.wasCreated;
-    this.sharing =
-      settings.shared && lock?.sharing ? new Sharing(state, lock, lock.sharing) : undefined;
-    this.writing = this.sharing?.writer ?? (lock && new Writer(state));
     try {
-      this.writing?.recover(files, settings.tuning);
+      this.writing?.recover(opened.files, settings.tuning);
       this.sharing?.leave();
     } catch (error) {
       this.release();
@@ -66,84 +47,6 @@ export class Engine extends Reader {
   /** Whether a tree lies at `path`. False if one can be made there; an error if neither is so. */
   static exists(path: string, options: EngineOptions = {}): boolean {
     return holdsTree(resolveSettings(options).fs, path);
-  }
-
-  get tuning(): Tuning {
-    return this.state.manifest.tuning;
-  }
-
-  /** Whether the open asked for stored options that are not in force, as a read-only one may. */
-  get hasPendingTuning(): boolean {
-    return retune(this.tuning, this.state.settings.tuning) !== this.tuning;
-  }
-
-  get folder(): string {
-    return this.state.layout.folder;
-  }
-
-  /** How this process uses the tree. */
-  get settings(): Readonly<Settings> {
-    return this.state.settings;
-  }
-
-  /** The writes of this process that are in no table, and not on their way into one. */
-  get unflushedWrites(): number {
-    if (!this.isClosed) this.sharing?.catchUp();
-    return this.state.active?.count ?? 0;
-  }
-
-  /** Totals since the open: what other processes wrote, and what of ours they took over unflushed. */
-  sharedWrites(): { foreign: number; handedOver: number } {
-    this.view();
-    const { foreignWrites = 0, handedOverWrites = 0 } = this.sharing?.follower ?? {};
-    return { foreign: foreignWrites, handedOver: handedOverWrites };
-  }
-
-  /** What the tree has done since it was made, and what this process has read. */
-  counters(): { tree: Counters; reads: ReadCounters } {
-    return { tree: this.state.counters(), reads: this.state.reads.tables.counters };
-  }
-
-  /** About how many bytes of tables hold a range's keys. */
-  approximateBytes(range: KeyRange): number {
-    return approximateBytes(this.view(), range);
-  }
-
-  view(): View {
-    this.checkOpen();
-    this.sharing?.catchUp();
-    this.writing?.scheduler.poll();
-    return this.state.view();
-  }
-
-  protected override lastView(): View {
-    return this.state.view();
-  }
-
-  endSeqno(): number {
-    return this.state.nextSeqno;
-  }
-
-  frozenMs(): undefined {
-    return undefined;
-  }
-
-  nowMs(): number {
-    return this.state.settings.clock();
-  }
-
-  /** When a key that is written now with this time to live expires. */
-  expiryAfter(ttlMs: number | undefined): number | undefined {
-    return ttlMs === undefined ? undefined : Math.max(0, Math.ceil(this.nowMs() + ttlMs));
-  }
-
-  override scan(range?: KeyRange, reverse?: boolean): Scanner {
-    if (!this.isClosed) this.writing?.idleWork.reviewScans();
-    return super.scan(range, reverse);
-  }
-
-  snapshot(): Snapshot {
-    return new Snapshot(this.view(), this.endSeqno(), this.nowMs());
   }
 
   /** The writing side. Throws if the tree is closed or read-only. */
@@ -230,14 +133,6 @@ export class Engine extends Reader {
   /** Lets other processes write at once, as before this one is suspended. */
   handOver(): void {
     this.sharing?.handOver();
-  }
-
-  /** Brings a read-only tree up to date. Any other is so already. */
-  refresh(): void {
-    this.checkOpen();
-    if (this.writing) return;
-    this.state.adopt(this.state.readBesideWriter());
-    this.state.sweep();
   }
 
   /** Makes every commit so far survive a power cut. */
@@ -332,10 +227,6 @@ export class Engine extends Reader {
     } finally {
       for (const { path } of listFiles(settings.fs, layout, manifest)) settings.fs.remove(path);
     }
-  }
-
-  checkOpen(): void {
-    if (this.isClosed) throw closed('tree');
   }
 
   private async syncInBackground(): Promise<void> {

@@ -1,0 +1,31 @@
+import { arenaPool } from '../memtable/arena-pool.js';
+import { capacityFor } from '../memtable/arena-sizes.js';
+import { Memtable } from '../memtable/memtable.js';
+import { Skiplist } from '../memtable/skiplist.js';
+import type { TreeState } from './tree-state.js';
+
+/** Starts the active memtable. One commit that needs more than the usual room gets it. */
+export function startMemtable(state: TreeState, neededBytes: number): Memtable {
+  const { memtableBytes } = state.manifest.tuning;
+  // With a flush still under way, this one is likely to fill too.
+  const expectedBytes = Math.max(neededBytes, state.sealed.length > 0 ? memtableBytes : 0);
+  const arena = arenaPool.take(capacityFor(expectedBytes, memtableBytes));
+  state.active = new Memtable(arena, state.nextSeqno);
+  state.changed();
+  return state.active;
+}
+
+/** Whether the active memtable has the room, if need be after it has grown towards its size. */
+export function makeRoom(state: TreeState, neededBytes: number): boolean {
+  for (let { active } = state; active; { active } = state) {
+    if (active.hasRoom(neededBytes)) return true;
+    const { memtableBytes } = state.manifest.tuning;
+    const { byteLength } = active.list.arena;
+    if (byteLength >= Skiplist.arenaBytesFor(memtableBytes)) break;
+    const capacityBytes = Math.min(capacityFor(byteLength, memtableBytes), memtableBytes);
+    state.active = active.copyInto(arenaPool.take(capacityBytes));
+    state.changed();
+    state.pinnedViews.retire(active);
+  }
+  return false;
+}
