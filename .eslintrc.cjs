@@ -53,6 +53,7 @@ const forbiddenInEngine = (folder) => [
     regex: `^(\\.\\./)+(${LAYERS.flat().join('|')})/`,
     message: 'The engine imports nothing from the layers above it.',
   },
+  { group: ['node:path'], message: 'Use base/paths.js.' },
   { group: TERMINAL_PACKAGES, message: 'The engine knows no terminal.' },
   ...(folder === 'fs' ? [] : [{ group: ['node:fs'], message: 'Use the FileSystem interface.' }]),
 ];

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../base/paths.js';
 import { flushJob } from '../compaction/make-job.js';
 import { runJob } from '../job/run-job.js';
 import { Layout } from '../fs/file-names.js';

@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { join, resolve } from '../base/paths.js';
 import { hasCode } from '../base/errors.js';
 import { NAMED_FILES } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';

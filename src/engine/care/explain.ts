@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename } from '../base/paths.js';
 import type { Entry, EntryType } from '../base/entry.js';
 import { hashKey } from '../base/hash.js';
 import { covers, type RangeTombstone } from '../base/range-tombstones.js';

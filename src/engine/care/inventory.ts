@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { join, resolve } from '../base/paths.js';
 import { hasCode, missing } from '../base/errors.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
 import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../base/paths.js';
 import { damaged, hasCode, type LsmError } from '../base/errors.js';
 import { type KeyText, toKeyText } from '../base/key-range.js';
 import { RangeTombstones } from '../base/range-tombstones.js';

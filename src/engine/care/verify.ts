@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { ByteBuffer } from '../base/byte-buffer.js';
 import type { Entry } from '../base/entry.js';
 import { damaged, type LsmError, Malformed, REPAIR_HINT } from '../base/errors.js';

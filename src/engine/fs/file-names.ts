@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 
 export const MANIFEST_NAME = 'MANIFEST';
 export const NEXT_MANIFEST_NAME = 'MANIFEST.next';

@@ -1,4 +1,4 @@
-import { dirname, join } from 'node:path';
+import { dirname, join } from '../base/paths.js';
 import { hasSystemCode, LsmError } from '../base/errors.js';
 import { WRITER_LOCK_NAME } from './file-names.js';
 import { type FileSystem, removeIfPossible } from './file-system.js';

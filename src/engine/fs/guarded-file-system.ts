@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
 

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { LsmError, messageOf } from '../base/errors.js';
 import { BUNDLER_HINT, dependencyFolder } from './own-package.js';
 

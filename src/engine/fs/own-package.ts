@@ -1,7 +1,7 @@
 // The worker's code and the native lock are files of the installed package. A bundler moves this
 // code away from them, and next to files of its own, so they are never sought by a relative path.
 
-import { dirname, join } from 'node:path';
+import { dirname, join } from '../base/paths.js';
 
 import { name, version } from '../../../package.json';
 

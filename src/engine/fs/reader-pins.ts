@@ -3,7 +3,7 @@
 // every byte while it opens, and then keeps only its generation's. The writer never waits for
 // a reader: it puts off deleting the files whose bytes it finds locked.
 
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { hasSystemCode } from '../base/errors.js';
 import { sleep } from '../base/sleep.js';
 import { READERS_LOCK_NAME } from './file-names.js';

@@ -6,7 +6,7 @@
 //   COMPACTING          locked by each that has a compaction under way
 //   FILE_IDS + id       locked by the one whose job may make the file with that id
 
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { SHARING_NAME } from './file-names.js';
 import { type File, type FileSystem, readUpTo, writeFully } from './file-system.js';
 import { displaced } from './guarded-file-system.js';

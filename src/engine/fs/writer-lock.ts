@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { elapsedMs, sleep } from '../base/sleep.js';
 import { delay } from '../base/timers.js';

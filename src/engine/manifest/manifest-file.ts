@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { locate } from '../base/errors.js';
 import { readFrame } from '../compression/frame.js';

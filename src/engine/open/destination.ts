@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { WRITER_LOCK_NAME } from '../fs/file-names.js';
 import { makeDestination } from '../fs/folders.js';

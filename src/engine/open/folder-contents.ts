@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { LsmError, missing, REPAIR_HINT } from '../base/errors.js';
 import {
   CURRENT_NAME,

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { hasCode, LsmError, missing } from '../base/errors.js';
 import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';
 import { readUpTo, withFile } from '../fs/file-system.js';

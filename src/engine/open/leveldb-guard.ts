@@ -1,7 +1,7 @@
 // LevelDB and RocksDB take a folder without a CURRENT file for a new database, and delete its .sst
 // files as their own leftovers. A CURRENT that does not end in a newline makes both refuse it.
 
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import type { Logger } from '../base/logger.js';
 import { CURRENT_NAME } from '../fs/file-names.js';
 import { type FileSystem, readWholeFile, writeNote } from '../fs/file-system.js';

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
 import { makeDurableFolder } from '../fs/folders.js';

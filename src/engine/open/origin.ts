@@ -6,7 +6,7 @@
 //
 // It also lists the level folders, since the manifest forgets one that holds only obsolete tables.
 
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { hasCode, LsmError } from '../base/errors.js';
 import { type FoundFile, type Layout, ORIGIN_NAME } from '../fs/file-names.js';
 import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../base/paths.js';
 import { invalidArgument, LsmError } from '../base/errors.js';
 import { type Logger, silentLogger } from '../base/logger.js';
 import type { JobContext } from '../job/job.js';

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
 import type { FileStatus } from '../fs/file-system.js';
 import { displaced, type GuardedFileSystem } from '../fs/guarded-file-system.js';

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join } from '../base/paths.js';
 import { type FoundFile, OBSOLETE_NAME } from '../fs/file-names.js';
 import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
 import { isPinned } from '../fs/reader-pins.js';

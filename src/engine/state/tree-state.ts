@@ -144,8 +144,9 @@ export class TreeState {
 
   /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
   install(edit: Edit): void {
-    if (this.gate && !this.gate.isInCall)
-      {throw brokenInvariant('a change was made without the turn');}
+    if (this.gate && !this.gate.isInCall) {
+      throw brokenInvariant('a change was made without the turn');
+    }
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
     markBirths(edit, this.manifest.generation + 1);
     const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);

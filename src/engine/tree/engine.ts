@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../base/paths.js';
 import type { Condition, Inline } from '../background/scheduler.js';
 import type { Data } from '../base/byte-buffer.js';
 import { closed, LsmError } from '../base/errors.js';

@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname } from '../base/paths.js';
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { KIB } from '../base/limits.js';
 import { makeStamp } from '../base/stamp.js';
