@@ -21,8 +21,14 @@ export class Database {
     this.writes = new WriteQueue(engine);
   }
 
+  /** The engine, with the writes in it that have been asked for and need not wait. */
+  current(): Engine {
+    this.writes.commitGroup();
+    return this.engine;
+  }
+
   reader(options: LevelReadOptions): Reader {
-    return options.snapshot?.reader ?? this.engine;
+    return options.snapshot?.reader ?? this.current();
   }
 
   /** For work of many steps, which a close must let finish. */

@@ -96,7 +96,7 @@ export class LsmLevel<K = string, V = string> extends TypedLevel<K, V> {
     }
     const db = this.#openDb();
     const range = this.#range({ gte: start, lte: end }, options);
-    return db.finish(db.engine.compactAsync(undefined, range));
+    return db.finish(db.current().compactAsync(undefined, range));
   }
 
   /**
@@ -200,7 +200,7 @@ export class LsmLevel<K = string, V = string> extends TypedLevel<K, V> {
 
   /** @internal */
   _snapshot(options: object): LevelSnapshot {
-    return new LevelSnapshot(this.#db().engine.snapshot(), options);
+    return new LevelSnapshot(this.#db().current().snapshot(), options);
   }
 
   #db(): Database {

@@ -159,6 +159,20 @@ test('many callers share one pause, so that the event loop gets its turn', async
   expect(mostInOneTurn).toBeLessThan(200);
 });
 
+test('synced and plain writes take effect in the order of the calls', async () => {
+  const db = openLevel();
+  await db.open();
+  const writes = [
+    db.put('a', '1', { sync: true }),
+    db.put('a', '2'),
+    db.put('b', '3', { sync: true }),
+  ];
+  const tooLong = db.batch().put('c', '4').put('k'.repeat(70_000), '').write({ sync: true });
+  expect(['a', 'b', 'c'].map((key) => db.getSync(key))).toEqual(['2', '3', undefined]);
+  await expect(tooLong).rejects.toEqual(withCode('LSM_LIMIT'));
+  await Promise.all(writes);
+});
+
 test('synced writes share syncs, and none runs on the main thread', async () => {
   const db = openLevel();
   await db.put('first', 'v');

@@ -54,6 +54,12 @@ export class WriteBatch {
     this.add(end === undefined ? OPEN_RANGE_TOMBSTONE : RANGE_TOMBSTONE, start, end);
   }
 
+  /** Adds another's operations. Together they must be far from the limits of a batch. */
+  addAll(other: WriteBatch): void {
+    this.buffer.appendRange(other.buffer, RECORD_HEADER_BYTES, other.operationBytes);
+    this.count += other.count;
+  }
+
   clear(): void {
     this.buffer.reset(RECORD_HEADER_BYTES);
     this.count = 0;
