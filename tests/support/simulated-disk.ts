@@ -12,7 +12,7 @@ let lastInode = 0;
 function statusOf(node) {
   if (!identities.has(node)) identities.set(node, `1:${++lastInode}`);
   const permissions = { mode: 0o644, uid: 0, gid: 0 };
-  return { identity: identities.get(node), bytes: node.data?.length, modifiedMs: 0, permissions };
+  return { identity: identities.get(node), bytes: node.data?.length, changedMs: 0, permissions };
 }
 
 const newFile = (data = Buffer.alloc(0)) => ({ data, durable: data, pending: [], locks: [] });

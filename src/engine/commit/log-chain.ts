@@ -113,8 +113,8 @@ export class LogChain {
 
   /** A later open finds the writes only if it finds these logs beside our manifest. */
   private checkPlaces(logs: LogWriter[]): void {
-    this.state.manifestWatch.check(this.state.manifest);
-    for (const log of logs) log.checkPlace();
+    const isSuspect = this.state.manifestWatch.check(this.state.manifest);
+    for (const log of logs) if (isSuspect || !log.seemsInPlace()) log.checkPlace();
   }
 
   private start(): LogWriter {

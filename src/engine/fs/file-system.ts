@@ -17,7 +17,8 @@ export interface FileStatus {
   /** "device:inode". It tells a file or folder from any other that takes its name. */
   identity: string;
   bytes: number;
-  modifiedMs: number;
+  /** When its content or attributes last changed. No copy can set this back. */
+  changedMs: number;
   permissions: Permissions;
 }
 
@@ -30,6 +31,8 @@ export interface File {
   write(buffer: Uint8Array, offset: number, length: number, position: number): number;
   size(): number;
   status(): FileStatus;
+  /** Where the system can tell: a text that changes when the file is renamed or removed. */
+  place?(): string | undefined;
   sync(): void;
   /** Takes a kernel lock on a range of bytes if it is free. A length of 0 means all that follow. */
   tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean;

@@ -151,6 +151,16 @@ class NodeFile implements File {
     return statusOf(attempt('measure', this.path, () => fs.fstatSync(this.descriptor)));
   }
 
+  place(): string | undefined {
+    try {
+      return process.platform === 'linux'
+        ? fs.readlinkSync(`/proc/self/fd/${this.descriptor}`)
+        : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
   sync(): void {
     if (this.durable) attempt('sync', this.path, () => fs.fdatasyncSync(this.descriptor));
   }
@@ -168,9 +178,9 @@ class NodeFile implements File {
   }
 }
 
-function statusOf({ dev, ino, size, mtimeMs, mode, uid, gid }: Stats): FileStatus {
+function statusOf({ dev, ino, size, ctimeMs, mode, uid, gid }: Stats): FileStatus {
   const permissions = { mode: mode & 0o666, uid, gid };
-  return { identity: `${dev}:${ino}`, bytes: size, modifiedMs: mtimeMs, permissions };
+  return { identity: `${dev}:${ino}`, bytes: size, changedMs: ctimeMs, permissions };
 }
 
 function grant(descriptor: number, { mode, uid, gid }: Permissions): void {

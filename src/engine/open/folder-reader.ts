@@ -69,10 +69,10 @@ export class FolderReader {
   private manifest(): Manifest {
     const { fs } = this.settings;
     const fingerprint = withFile(fs, join(this.folder, MANIFEST_NAME), 'read', (file) => {
-      const { identity, bytes, modifiedMs } = file.status();
+      const { identity, bytes, changedMs } = file.status();
       const head = Buffer.alloc(HEAD_BYTES);
       readUpTo(file, head, HEAD_BYTES, 0);
-      return [identity, bytes, modifiedMs, head.toString('latin1')].join();
+      return [identity, bytes, changedMs, head.toString('latin1')].join();
     });
     if (fingerprint !== this.known?.fingerprint) {
       this.known = { fingerprint, manifest: readManifest(fs, this.folder) };

@@ -29,15 +29,16 @@ export class ManifestWatch {
     }
   }
 
-  check(ours: Manifest): void {
+  /** Throws unless it is ours. Returns whether anyone has touched it all the same. */
+  check(ours: Manifest): boolean {
     const { known, folder } = this;
-    if (folder === undefined) return;
+    if (folder === undefined) return false;
     const path = join(folder, MANIFEST_NAME);
     const status = this.fs.status(path);
     if (!status) throw displaced(path);
     const isUntouched =
       status.identity === known?.identity &&
-      status.modifiedMs === known.modifiedMs &&
+      status.changedMs === known.changedMs &&
       status.bytes === known.bytes;
     if (!isUntouched) {
       const { treeId, generation, endSeqno } = readManifest(this.fs, folder);
@@ -46,6 +47,7 @@ export class ManifestWatch {
       }
     }
     this.note(status);
+    return !isUntouched;
   }
 
   private note(status: FileStatus | undefined): void {

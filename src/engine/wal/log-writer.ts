@@ -20,6 +20,7 @@ const SYNCS_BEFORE_WRITE_AHEAD = 16;
 export class LogWriter {
   private readonly file: File;
   private readonly identity: string;
+  private readonly place: string | undefined;
   /** Bytes that are part of the log, and not yet in the file. */
   private readonly held = new ByteBuffer();
   private openRecord: { start: number; firstSeqno: number } | undefined = undefined;
@@ -36,6 +37,7 @@ export class LogWriter {
     this.file = fs.open(path, 'create');
     try {
       this.identity = this.file.status().identity;
+      this.place = this.file.place?.();
       lockLog(fs, this.file);
       // From here on a second writer sees the log's lock; until here, we see its lock file.
       fs.checkWritable(dirname(path));
@@ -82,6 +84,11 @@ export class LogWriter {
   /** Syncs what has been drained. */
   sync(): void {
     this.file.sync();
+  }
+
+  /** Cheaper than `checkPlace`: on Linux, asking for a file's status slows its next sync by half. */
+  seemsInPlace(): boolean {
+    return this.place !== undefined && this.file.place?.() === this.place;
   }
 
   /** Throws unless the log is found under its name, with all that has been written. */
