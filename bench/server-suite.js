@@ -13,7 +13,7 @@ import {
 } from './system.js';
 
 const STORES = ['lsm-store', 'classic-level'];
-const SECONDS_OF_PUTS = 3;
+const SECONDS_OF_PUTS = 5;
 
 export function serverSuite({ folder, runs, count, rows }) {
   const pathOf = (store) => join(folder, `server-${store}`);

@@ -5,7 +5,7 @@
 import { elapsedMs, nextTurn } from '../engine/basics.js';
 
 const OPERATIONS_PER_LOOK = 16;
-const TURN_MS = 2;
+const TURN_MS = 1;
 
 let operations = 0;
 let lastTurnMs = 0;
