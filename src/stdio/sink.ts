@@ -3,11 +3,15 @@ import { ByteBuffer, ioError, KIB, sleep } from '../engine/basics.js';
 import { OutputClosed } from '../text/errors.js';
 
 const FLUSH_BYTES = 256 * KIB;
+/** Major 1, minor 3: /dev/null. */
+const LINUX_NULL_DEVICE = 0x103;
 
 export function isTerminal(descriptor: number): boolean {
   try {
     // Loading node:tty costs more than a whole get, and a pipe or a file needs none of it.
-    if (process.platform !== 'win32' && !fstatSync(descriptor).isCharacterDevice()) return false;
+    const stats = fstatSync(descriptor);
+    if (process.platform !== 'win32' && !stats.isCharacterDevice()) return false;
+    if (process.platform === 'linux' && stats.rdev === LINUX_NULL_DEVICE) return false;
     return process.getBuiltinModule('node:tty').isatty(descriptor);
   } catch {
     return false;
