@@ -16,8 +16,9 @@ function installedCopy() {
 
 test('damaged or cut-off bytecode is not run', () => {
   const { dist, lsm } = installedCopy();
-  const [path] = filesOf(dist, '.bytecode');
+  const [path] = filesOf(dist, 'read.bytecode');
   const saved = fs.readFileSync(path);
+  expect(saved.includes('(not found)')).toBe(true);
   const flipped = Buffer.from(saved);
   flipped[saved.indexOf('(not found)') + 1] ^= 0x20;
   for (const bytes of [flipped, saved.subarray(0, 2)]) {
