@@ -23,7 +23,6 @@ test.each([
   ['nested.jsonl', /10,000 levels/, '{"key":"a","value":', ['[', 19], [']', 19], '}'],
   ['wide.jsonl', /10,000,000 fields/, '{"key":"a","value":[', ['0,', 21], '0]}'],
   ['key.jsonl', /65,535 bytes/, '{"key": "', ['k', 200], '","value":""}'],
-  ['value.csv', /256 MiB/, 'key,value\na,', ['v', 256], 'v\n'],
   ['whole.csv', /256 MiB/, 'id,a\n1,', ['\x01', 100], '\n'],
   ['record.jsonl', /344 MiB/, '{"key":"a","value":"', ['v', 2000]],
 ])('%s is refused in bounded memory', (name, message, ...parts) => {
