@@ -82,7 +82,9 @@ export class Pacer {
 
   /** Waits for work that goes on by itself, and asks now and then how far it is. */
   async watch(work: Promise<void>, share: () => number): Promise<void> {
-    const timer = setInterval(() => void this.show(share(), ''), 100);
+    // The seconds show that it lives while the share stands still, as it does during a flush.
+    const seconds = (): string => `${Math.floor((elapsedMs() - this.startMs) / 1000)} s`;
+    const timer = setInterval(() => void this.show(share(), seconds()), 100);
     try {
       await work;
     } finally {
