@@ -29,10 +29,6 @@ export class SharedJobs {
     return [...this.running.values()].some(({ isFlush }) => !isFlush);
   }
 
-  get isFlushing(): boolean {
-    return [...this.running.values()].some(({ isFlush }) => isFlush);
-  }
-
   get isIdle(): boolean {
     return this.running.size === 0;
   }

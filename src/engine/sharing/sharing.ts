@@ -3,7 +3,6 @@
 // after a kill. Without the turn a process reads as a read-only one does, and follows the log.
 
 import { closed, messageOf } from '../base/errors.js';
-import { MIB } from '../base/limits.js';
 import { elapsedMs, sleep } from '../base/sleep.js';
 import { clearTimeout, setTimeout } from '../base/timers.js';
 import { Writer } from '../commit/writer.js';
@@ -16,8 +15,6 @@ import { Follower } from './follower.js';
 import { SharedJobs } from './shared-jobs.js';
 import { Turn } from './turn.js';
 
-/** Flushing this much is quicker for the holder than replaying and flushing it is for the next. */
-const FLUSH_FIRST_BYTES = MIB;
 /** A reader takes a free turn once nobody has written for this long: it makes reads cheaper. */
 const QUIET_MS = 500;
 const BUSY_TICK_MS = 20;
@@ -30,7 +27,6 @@ export class Sharing implements TurnGate {
   private readonly turn: Turn;
   /** Calls nest. The turn is the opener's at first. */
   private depth = 1;
-  private isFlushingFirst = false;
   private isClosed = false;
   private timer: NodeJS.Timeout | undefined = undefined;
   private isTickSoon = false;
@@ -47,10 +43,6 @@ export class Sharing implements TurnGate {
     this.turn = new Turn(lock);
     this.turn.startClock(0);
     this.schedule();
-  }
-
-  get isAsked(): boolean {
-    return this.turn.isAsked;
   }
 
   get isInCall(): boolean {
@@ -95,16 +87,16 @@ export class Sharing implements TurnGate {
       this.release();
       throw error;
     }
-    this.isFlushingFirst = false;
     return true;
   }
 
   leave(): void {
     const { turn } = this;
     if (this.depth > 1 || this.isClosed) return void this.depth--;
-    const isOver = !turn.isWatched || (turn.isAsked && this.isReadyToHandOver());
+    const { isAsked } = turn;
+    if (isAsked) this.flushForTheNext();
     this.depth = 0;
-    if (isOver) this.release();
+    if (isAsked || !turn.isWatched) this.release();
     else turn.pause();
     if (!this.isTickSoon && !this.jobs.isIdle) this.schedule();
   }
@@ -152,14 +144,10 @@ export class Sharing implements TurnGate {
     this.turn.release();
   }
 
-  private isReadyToHandOver(): boolean {
-    const { state, writer } = this;
-    if (!this.isFlushingFirst && (state.active?.list.usedBytes ?? 0) >= FLUSH_FIRST_BYTES) {
-      this.isFlushingFirst = true;
-      writer.trySeal();
-      writer.scheduler.advance();
-    }
-    return !this.jobs.isFlushing;
+  /** Quicker than that the next holder replays the log, and then flushes it. */
+  private flushForTheNext(): void {
+    const { writer } = this;
+    this.inBackground(() => writer.scheduler.wait(writer.startFlush(), 'flushes'));
   }
 
   private schedule(): void {

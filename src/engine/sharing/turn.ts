@@ -13,16 +13,12 @@ import {
   RELEASING,
   TAKES,
   TURN,
-  TURN_MS,
   TURN_SLOTS,
   UNWATCHED,
   WATCH,
 } from '../worker/turn-watch.js';
 
-const TURN_PER_COST = 12;
-/** Each turn leaves a table in level 0, and three others may wait for a turn each. */
-const [LEAST_TURN_MS, MOST_TURN_MS] = [60, 130];
-const [LEAST_IDLE_MS, MOST_IDLE_MS] = [2, 20];
+const [LEAST_IDLE_MS, MOST_IDLE_MS] = [5, 20];
 /** The watcher needs microseconds for a step. Only a dead one outlasts this. */
 const WATCHER_STEP_MS = 10_000;
 
@@ -80,9 +76,8 @@ export class Turn {
     Atomics.store(this.slots, TURN, IN_CALL);
   }
 
-  /** Starts a turn that took `costMs` to get. The dearer a hand-over, the rarer it should be. */
+  /** Starts a turn that took `costMs` to get. A pause shorter than that does not end it. */
   startClock(costMs: number): void {
-    this.slots[TURN_MS] = Math.min(Math.max(costMs * TURN_PER_COST, LEAST_TURN_MS), MOST_TURN_MS);
     this.slots[IDLE_MS] = Math.min(Math.max(costMs, LEAST_IDLE_MS), MOST_IDLE_MS);
     Atomics.add(this.slots, TAKES, 1);
     Atomics.store(this.slots, IS_ASKED, 0);

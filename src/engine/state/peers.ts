@@ -20,6 +20,10 @@ export class Peers {
     this.seenChanges = this.lock?.sharing?.announceChange() ?? 0;
   }
 
+  get areWaiting(): boolean {
+    return this.lock?.sharing?.hasWaiters() ?? false;
+  }
+
   /** Whether one of their jobs may be writing the file. */
   isReserved(fileId: number): boolean {
     return this.lock?.sharing?.hasReservedIds(fileId, 1) ?? false;

@@ -13,15 +13,12 @@ import type { TreeState } from '../state/tree-state.js';
 export type CloseMode = 'settle' | 'brief' | 'flush' | 'abort';
 
 /** Starts the last work of a writer that has the lock. */
-export function startClosing(
-  state: TreeState,
-  writer: Writer,
-  sharing: Sharing | undefined,
-  mode: CloseMode,
-): Condition {
+export function startClosing(state: TreeState, writer: Writer, mode: CloseMode): Condition {
   const { scheduler } = writer;
   scheduler.compactions.isAtRest = true;
   if (mode === 'brief' && writer.hasNewFolders) mode = 'settle';
+  // Whoever waits for the turn will also do the compactions.
+  if (mode !== 'abort' && state.peers.areWaiting) mode = 'flush';
   if (mode === 'brief') {
     scheduler.compactions.beBrief();
     scheduler.compactionLane.cancel();
@@ -29,8 +26,7 @@ export function startClosing(
   if (mode === 'abort') writer.logs.discardCurrent();
   else if (!state.failure) writer.startFlush();
   return () => {
-    // Whoever waits for the turn will also do the compactions.
-    if (state.failure || scheduler.flushLane.error !== undefined || sharing?.isAsked) {
+    if (state.failure || scheduler.flushLane.error !== undefined || state.peers.areWaiting) {
       writer.stopCompacting();
     }
     // No job may outlive the lock, even when the flush has failed.

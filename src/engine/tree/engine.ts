@@ -194,7 +194,7 @@ export class Engine extends TreeReader {
       this.stopServing();
       if (writing && !sharing?.leaveForGood()) {
         sharing?.enter();
-        writing.scheduler.wait(startClosing(state, writing, sharing, mode), 'all');
+        writing.scheduler.wait(startClosing(state, writing, mode), 'all');
       }
       this.isClosedWhole = mode !== 'abort';
     } finally {
@@ -211,7 +211,7 @@ export class Engine extends TreeReader {
       this.stopServing();
       if (writing && !sharing?.leaveForGood()) {
         if (sharing) await sharing.enterAsync();
-        await writing.scheduler.waitAsync(startClosing(state, writing, sharing, mode));
+        await writing.scheduler.waitAsync(startClosing(state, writing, mode));
       }
       this.isClosedWhole = mode !== 'abort';
     } finally {

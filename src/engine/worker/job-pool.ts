@@ -30,8 +30,9 @@ class JobPool {
   private deaths = 0;
   private pausedUntilMs = 0;
 
-  get hasWorkers(): boolean {
-    return this.idle.length + this.running.size > 0;
+  /** Whether a job that is waited for is better off here. A new thread is slow for its first. */
+  suitsAwaited({ memtable }: Job): boolean {
+    return this.idle.length > 0 || (!memtable && this.running.size > 0);
   }
 
   submit(job: Job, setup: TreeSetup): Ticket {

@@ -49,7 +49,7 @@ export class WorkerRunner implements JobRunner {
   ) {}
 
   start(job: Job, isAwaited: boolean): void {
-    const isWorthAWorker = !isSmall(job) && (!isAwaited || jobPool.hasWorkers);
+    const isWorthAWorker = !isSmall(job) && (!isAwaited || jobPool.suitsAwaited(job));
     if (isWorthAWorker && this.setup.isOnRealDisk) this.ticket = jobPool.submit(job, this.setup);
     else this.outcome = runInline(job, this.context);
   }

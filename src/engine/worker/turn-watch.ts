@@ -11,14 +11,12 @@ export const TURN = 0;
 /** The first is raised by each call, the second by each taking of the turn. */
 export const CALLS = 1;
 export const TAKES = 2;
-/** How long a busy holder keeps the turn though others wait. */
-export const TURN_MS = 3;
-/** How long it may make no call before it counts as idle, and loses the turn at once. */
-export const IDLE_MS = 4;
+/** How long the holder may make no call before it counts as idle, and loses the turn at once. */
+export const IDLE_MS = 3;
 /** Set once the turn is over. The holder then hands over at the end of a call. */
-export const IS_ASKED = 5;
-export const WATCH = 6;
-export const TURN_SLOTS = 7;
+export const IS_ASKED = 4;
+export const WATCH = 5;
+export const TURN_SLOTS = 6;
 
 /** The values of TURN. Only from BETWEEN_CALLS may the watcher take the lock away. */
 export const NOT_HELD = 0;
@@ -32,6 +30,8 @@ export const WATCHED = 1;
 export const LOOKING = 2;
 export const CLOSED = 3;
 
+/** How long a busy holder keeps the turn though others wait. Each turn costs a flush. */
+const TURN_MS = 100;
 const QUIET_POLL_MS = 10;
 const CONTENDED_POLL_MS = 2;
 const CONTENDED_FOR_MS = 500;
@@ -59,7 +59,7 @@ export function watchTurn({ slots, lockDescriptor, probeDescriptor }: WatchedTur
     if (takes !== (takes = Atomics.load(slots, TAKES))) takenMs = calledMs = nowMs;
     if (Atomics.load(slots, TURN) === NOT_HELD || !hasWaiters()) return;
     contendedMs = nowMs;
-    if (nowMs - takenMs >= slots[TURN_MS]) Atomics.store(slots, IS_ASKED, 1);
+    if (nowMs - takenMs >= TURN_MS) Atomics.store(slots, IS_ASKED, 1);
     if (
       isIdle &&
       Atomics.compareExchange(slots, TURN, BETWEEN_CALLS, RELEASING) === BETWEEN_CALLS
