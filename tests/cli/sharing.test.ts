@@ -52,7 +52,9 @@ test('Ctrl-Z hands the lock over, and the shell goes on after fg', async () => {
   shell.type('\r');
   await shell.sees('lsm> ');
   shell.type('incr a\r');
-  await shell.sees('incr a\n3\n');
+  await shell.sees('incr a\n3\nlsm> ');
+  shell.type('exit\r');
+  expect(await shell.ended).toBe(0);
 });
 
 test('piped shells with --shared, and one-shots between them, lose no increment', async () => {
