@@ -1,6 +1,6 @@
 import { invalidArgument } from './errors.js';
 import { MIB } from './limits.js';
-import { copyBytes, type Memory, type Slice, viewOf } from './slice.js';
+import { copyRoughly, type Memory, ROUGH_BYTES, type Slice, viewOf } from './slice.js';
 
 /** Bytes, or a string that stands for its UTF-8. */
 export type Data = string | Uint8Array;
@@ -71,8 +71,8 @@ export class ByteBuffer implements Memory {
   }
 
   appendRange(from: Memory, start: number, length: number): void {
-    this.reserve(length);
-    copyBytes(from, start, this, this.length, length);
+    this.reserve(length + ROUGH_BYTES);
+    copyRoughly(from, start, this, this.length, length);
     this.length += length;
   }
 

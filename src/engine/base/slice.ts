@@ -4,6 +4,17 @@ const NO_VIEW = viewOf(NO_BYTES);
 /** Below this, a loop beats the fixed cost of a native copy. */
 const NATIVE_COPY_BYTES = 192;
 
+export const ROUGH_BYTES = 16;
+/** Up to this, a string is made sooner in JavaScript than by a call into Node. */
+const SHORT_TEXT_BYTES = 24;
+
+/** What `toString` calls once it has checked its arguments. */
+const utf8Slice =
+  (Buffer.prototype as { utf8Slice?: (start: number, end: number) => string }).utf8Slice ??
+  function (this: Buffer, start: number, end: number): string {
+    return this.toString('utf8', start, end);
+  };
+
 /** A buffer with a DataView over the same bytes, to work on them four at a time. */
 export interface Memory {
   readonly bytes: Buffer;
@@ -49,7 +60,8 @@ export class Slice implements Memory {
 
   /** The bytes read as UTF-8. */
   text(): string {
-    return this.bytes.toString(undefined, this.start, this.start + this.length);
+    const { bytes, start, length } = this;
+    return (length <= SHORT_TEXT_BYTES && shortAscii(this)) || utf8Slice.call(bytes, start, start + length);
   }
 
   /** The same bytes, shared. */
@@ -65,6 +77,15 @@ export class Slice implements Memory {
     else for (let i = 0; i < length; i++) copy[i] = bytes[start + i];
     return copy;
   }
+}
+
+const codesByLength = Array.from({ length: SHORT_TEXT_BYTES + 1 }, (_, length) => Array.from({ length }, () => 0));
+
+function shortAscii({ bytes, start, length }: Slice): string | undefined {
+  const codes = codesByLength[length];
+  let seen = 0;
+  for (let i = 0; i < length; i++) seen |= codes[i] = bytes[start + i];
+  return seen < 0x80 ? String.fromCharCode.apply(null, codes) : undefined;
 }
 
 /** Negative, zero or positive as `a` sorts before, with or after `b`. */
@@ -122,6 +143,21 @@ export function copyWords(
   const last = length - 4;
   for (let i = 0; i < last; i += 4) to.setInt32(at + i, from.getInt32(start + i, true), true);
   to.setInt32(at + last, from.getInt32(start + last, true), true);
+}
+
+/** As `copyBytes`, but it may write up to ROUGH_BYTES too many, and so needs a quarter of the steps. */
+export function copyRoughly(from: Memory, start: number, to: Memory, at: number, length: number): void {
+  if (length >= 2 * NATIVE_COPY_BYTES || start + length + ROUGH_BYTES > from.bytes.length) {
+    return copyBytes(from, start, to, at, length);
+  }
+  const { view: source } = from;
+  const { view: target } = to;
+  for (let i = 0; i < length; i += 16) {
+    target.setInt32(at + i, source.getInt32(start + i, true), true);
+    target.setInt32(at + i + 4, source.getInt32(start + i + 4, true), true);
+    target.setInt32(at + i + 8, source.getInt32(start + i + 8, true), true);
+    target.setInt32(at + i + 12, source.getInt32(start + i + 12, true), true);
+  }
 }
 
 /** Copies between regions that do not overlap. */

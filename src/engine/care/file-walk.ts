@@ -69,6 +69,7 @@ export class FileWalk {
       descriptors,
       cache: (cache ??= new BlockCache(4 * MIB)),
       counters: new ReadCounters(),
+      lastTableHits: 0,
     };
     return orDamage(() => {
       const index = readIndex(context, this.path, this.sizeBytes);

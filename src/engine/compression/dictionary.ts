@@ -5,7 +5,7 @@ import { checksum } from '../base/checksum.js';
 import type { ValueDictionary } from '../base/entry.js';
 import { Malformed } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
-import { copyBytes, Slice } from '../base/slice.js';
+import { copyBytes, copyRoughly, Slice } from '../base/slice.js';
 import { shortVarintAt, varintBytes } from '../base/varint.js';
 import * as wasm from './kernels.js';
 import { compress, compressedBound, decompress, hashDictionary } from './lz4.js';
@@ -63,7 +63,7 @@ export class Dictionary implements ValueDictionary {
     const tableAt = at - SLOT_VALUE + SLOT_TABLE;
     if (!this.hasTableInSlot) kernels.bytes.set(new Uint8Array(table.buffer), tableAt);
     this.hasTableInSlot = true;
-    copyBytes(value, value.start, kernels, at, length);
+    copyRoughly(value, value.start, kernels, at, length);
     const end = kernels.compress(at - window.length, at, at + length, OUTPUT, tableAt);
     out.appendRange(kernels, OUTPUT, end - OUTPUT);
   }
@@ -85,7 +85,7 @@ export class Dictionary implements ValueDictionary {
       return target.aim(window, at, length);
     }
     const at = this.valueAt || this.takeSlot(kernels);
-    copyBytes(target, start, kernels, INPUT, packedBytes);
+    copyRoughly(target, start, kernels, INPUT, packedBytes);
     if (!kernels.decompress(INPUT, INPUT + packedBytes, at - window.length, at, at + length)) {
       throw badValue();
     }

@@ -4,6 +4,8 @@ import { Slice } from '../base/slice.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { Memtable } from './memtable.js';
 
+const WARMED_NODES = 32;
+
 /** Walks a memtable that takes no more writes, forward. Sorting is several times faster than linking. */
 export class FlushCursor implements SourceCursor {
   readonly entry = new Entry();
@@ -32,6 +34,9 @@ export class FlushCursor implements SourceCursor {
   next(): boolean {
     const { nodes, memtable } = this;
     while (this.position < nodes.length) {
+      if (this.position % WARMED_NODES === 0) {
+        memtable.list.warm(nodes, this.position, Math.min(nodes.length, this.position + WARMED_NODES));
+      }
       if (memtable.load(nodes[this.position++], memtable.endSeqno, this.entry)) return true;
     }
     return false;

@@ -29,6 +29,8 @@ const MARKS = 3;
 const ARENA_BYTES_PER_BUCKET = 64;
 /** Past so many versions of a key, an old one is found by a search and not by a walk. */
 const LONG_CHAIN = 32;
+const LINE_WORDS = 16;
+const WARMED_WORDS = 3 * LINE_WORDS;
 
 /** The most that an entry takes beyond its key and payload. */
 export const MAX_ENTRY_OVERHEAD_BYTES = (MAX_HEIGHT + KEY + PAYLOAD) * 4 + 6;
@@ -49,6 +51,7 @@ export class Skiplist implements Memory {
   private readonly before = new Int32Array(MAX_HEIGHT);
   /** By node, the versions of the long chains that have been searched, oldest first. */
   private chains: Map<number, number[]> | undefined = undefined;
+  warmed = 0;
   private nodesEnd: number;
   private versionsStart: number;
 
@@ -122,6 +125,22 @@ export class Skiplist implements Memory {
   /** All nodes in key order. It touches no link, so a worker may do this beside a scan. */
   sorted(): Int32Array {
     return this.sortedFrom(0, 0);
+  }
+
+  /**
+   * Reads a word of each cache line of some nodes and their newest versions. These reads do not
+   * wait for each other, as those of a walk do, so the processor fetches the lines side by side.
+   */
+  warm(nodes: Int32Array, first: number, end: number): void {
+    const { words } = this;
+    let sum = 0;
+    for (let i = first; i < end; i++) sum ^= words[nodes[i]] ^ words[nodes[i] + KEY];
+    for (let i = first; i < end; i++) {
+      const version = words[nodes[i] + NEWEST];
+      for (let at = version; at < version + WARMED_WORDS && at < words.length; at += LINE_WORDS) sum ^= words[at];
+    }
+    // Kept, or the compiler would leave the reads out.
+    this.warmed = sum;
   }
 
   /** Brings the list up to date. The three methods below see only what has been linked. */

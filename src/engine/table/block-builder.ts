@@ -9,7 +9,7 @@
 
 import { ByteBuffer } from '../base/byte-buffer.js';
 import type { Entry } from '../base/entry.js';
-import { copyBytes, copyWords, sharedLength, Slice } from '../base/slice.js';
+import { copyBytes, copyRoughly, ROUGH_BYTES, sharedLength, Slice } from '../base/slice.js';
 import { BLOCK } from './parts.js';
 
 /** Apart from its prefix no block is larger, unless it holds a single entry. */
@@ -26,14 +26,11 @@ export class BlockBuilder {
   private readonly slots = new Int32Array(MAX_ENTRIES);
   private readonly tags = new Uint8Array(MAX_ENTRIES);
   private readonly seqnos = new Float64Array(MAX_ENTRIES);
+  private readonly last = new Slice();
   private count = 0;
   private prefixLength = 0;
   /** What the block would take without a prefix. */
   private fullBytes = 0;
-
-  get isEmpty(): boolean {
-    return this.count === 0;
-  }
 
   /** Adds an entry, unless that would take the block past `blockBytes`. */
   add({ key, payload, tag, seqno }: Entry, hash: number, blockBytes: number): boolean {
@@ -65,14 +62,14 @@ export class BlockBuilder {
   /** The key added last. There must be one, in a block that is not yet finished. */
   lastKey(): Slice {
     const start = this.count > 1 ? this.keyEnds[this.count - 2] : 0;
-    return new Slice().aim(this.keys, start, this.keys.length - start);
+    return this.last.aim(this.keys, start, this.keys.length - start);
   }
 
   /** Appends the block, and starts another. */
   finish(out: ByteBuffer): void {
     const { keys, payloads, keyEnds, slots, tags, seqnos, count, prefixLength } = this;
-    // A seqno is written as eight bytes, of which the rest is then written over.
-    out.reserve(this.fullBytes + 8);
+    // Seqnos and keys are written with some bytes too many, which the next record then covers.
+    out.reserve(this.fullBytes + ROUGH_BYTES);
     const { view, length: start } = out;
     const prefixStart = start + BLOCK_HEADER_BYTES + count * SLOT_BYTES;
     copyBytes(keys, 0, out, prefixStart, prefixLength);
@@ -87,7 +84,7 @@ export class BlockBuilder {
       if (tag >= 5 << 4) view.setUint32(at + 5, seqnos[i] / 2 ** 32, true);
       at += 1 + (tag >> 4);
       const suffixLength = keyEnds[i] - keyStart - prefixLength;
-      copyWords(keys.view, keyStart + prefixLength, view, at, suffixLength);
+      copyRoughly(keys, keyStart + prefixLength, out, at, suffixLength);
       at += suffixLength;
     }
     view.setUint8(start, BLOCK);

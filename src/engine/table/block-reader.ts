@@ -2,7 +2,7 @@ import { ByteBuffer } from '../base/byte-buffer.js';
 import { type Entry, EXPIRES, EXPIRY_BYTES, PACKED } from '../base/entry.js';
 import { Malformed } from '../base/errors.js';
 import { MAX_KEY_BYTES } from '../base/limits.js';
-import { compareBytes, copyBytes, copyWords, Slice } from '../base/slice.js';
+import { compareBytes, copyBytes, copyRoughly, ROUGH_BYTES, Slice } from '../base/slice.js';
 import { BLOCK_HEADER_BYTES, SLOT_BYTES } from './block-builder.js';
 import { BLOCK } from './parts.js';
 
@@ -137,13 +137,13 @@ export class SlottedBlockReader implements BlockReader {
     this.locate((this.index = index));
     const { keyBuffer, block, prefixLength, suffixLength } = this;
     const length = prefixLength + suffixLength;
-    if (!this.hasPrefix || length > keyBuffer.bytes.length) {
+    if (!this.hasPrefix || length + ROUGH_BYTES > keyBuffer.bytes.length) {
       if (length > MAX_KEY_BYTES) throw badBlock();
-      keyBuffer.reset(length);
+      keyBuffer.reset(length + ROUGH_BYTES);
       copyBytes(block, this.recordsStart - prefixLength, keyBuffer, 0, prefixLength);
       this.hasPrefix = true;
     }
-    copyWords(block.view, this.suffix, keyBuffer.view, prefixLength, suffixLength);
+    copyRoughly(block, this.suffix, keyBuffer, prefixLength, suffixLength);
     this.entry.key.aim(keyBuffer, 0, length);
     this.publish(index);
   }

@@ -20,6 +20,8 @@ export interface TableContext {
   readonly descriptors: DescriptorCache;
   readonly cache: BlockCache;
   readonly counters: ReadCounters;
+  /** How many gets in a row that reached the oldest run found their key there. */
+  lastTableHits: number;
 }
 
 /** All that a table's file says about its blocks, in either format. */

@@ -9,6 +9,7 @@ import { type Run, sum, type TableMeta } from './table-meta.js';
 /** One thread's open tables of one tree, and what they share. */
 export class TableStore implements TableContext {
   readonly counters = new ReadCounters();
+  lastTableHits = 0;
   private readonly tables = new Map<number, Table>();
   private readonly runs = new WeakMap<Run, TableRun>();
 

@@ -37,7 +37,9 @@ export class TableWriter {
   private readonly block: BlockBuilder;
   private readonly hashes: ByteBuffer;
   private readonly blockBytes: number;
-  private readonly fences: Slice[] = [];
+  /** The fence of each block, one after another, and where each ends. */
+  private readonly fenceKeys = new ByteBuffer();
+  private readonly fenceEnds: number[] = [];
   private readonly starts: number[] = [];
   private readonly blobReferences = new Map<number, number>();
   private readonly expiries: ExpiryHistogram;
@@ -65,9 +67,9 @@ export class TableWriter {
     const { meta, block } = this;
     const { key, tag } = entry;
     const hash = hashKey(key);
-    if (meta.entries++ === 0) this.fences.push(Slice.of(key.copy()));
+    if (meta.entries++ === 0) this.addFence(key, key.length);
     if (!block.add(entry, hash, this.blockBytes)) {
-      this.fences.push(shortestPast(block.lastKey(), key));
+      this.addFence(key, shortestPast(block.lastKey(), key));
       this.finishBlock();
       block.add(entry, hash, this.blockBytes);
     }
@@ -90,15 +92,19 @@ export class TableWriter {
     this.finishBlock();
     const filter = BloomFilter.for(meta.entries, this.settings.bloomFpr);
     this.writeFilter(filter);
-    const pages = this.writeIndexPages(largest);
+    const fences = this.fenceEnds.map((end, i) => {
+      const start = this.fenceEnds[i - 1] ?? 0;
+      return new Slice().aim(this.fenceKeys, start, end - start);
+    });
+    const pages = this.writeIndexPages(fences, largest);
     this.writeBlobReferences();
 
     const summaryOffset = file.offset;
     meta.checksum = this.writePart(parts.SUMMARY, (out) => {
       out.appendUint32(this.blocksChecksum);
-      out.appendUint32(this.fences.length);
+      out.appendUint32(fences.length);
       out.appendUint32(this.starts[0]);
-      out.appendUint32(this.starts[this.fences.length]);
+      out.appendUint32(this.starts[fences.length]);
       out.appendUint48(meta.dictionary);
       out.appendUint32(this.settings.dictionary?.checksum ?? 0);
       out.appendUint32(filter.lineCount);
@@ -113,12 +119,17 @@ export class TableWriter {
 
     meta.fileBytes = file.offset;
     meta.filterBytes = filter.sizeBytes;
-    meta.smallest = toKeyText(this.fences[0]);
+    meta.smallest = toKeyText(fences[0]);
     meta.largest = toKeyText(largest);
     meta.halfExpiredMs = this.expiries.timeFor((meta.dataBytes + meta.blobBytes) / 2);
     hashes.clear();
     spare = { block, hashes };
     return meta;
+  }
+
+  private addFence(key: Slice, length: number): void {
+    this.fenceKeys.appendRange(key, key.start, length);
+    this.fenceEnds.push(this.fenceKeys.length);
   }
 
   private noteBlob(id: number, bytes: number): void {
@@ -156,8 +167,8 @@ export class TableWriter {
     }
   }
 
-  private writeIndexPages(largest: Slice): { keys: Slice[]; starts: number[] } {
-    const { fences, starts, file } = this;
+  private writeIndexPages(fences: Slice[], largest: Slice): { keys: Slice[]; starts: number[] } {
+    const { starts, file } = this;
     const pages = { keys: [] as Slice[], starts: [file.offset] };
     for (let first = 0; first < fences.length; first += BLOCKS_PER_PAGE) {
       const end = first + BLOCKS_PER_PAGE;
@@ -195,13 +206,13 @@ export class TableWriter {
   }
 }
 
-/** The shortest start of `next` that sorts after `last`. */
-function shortestPast(last: Slice, next: Slice): Slice {
+/** The length of the shortest start of `next` that sorts after `last`. */
+function shortestPast(last: Slice, next: Slice): number {
   const limit = Math.min(last.length, next.length);
   const length = sharedLength(last.view, last.start, next.view, next.start, limit) + 1;
   const isRising =
     length > last.length ||
     next.bytes[next.start + length - 1] > last.bytes[last.start + length - 1];
   if (length > next.length || !isRising) throw brokenInvariant("a table's keys must rise");
-  return Slice.of(new Slice().aim(next, next.start, length).copy());
+  return length;
 }

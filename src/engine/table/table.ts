@@ -10,6 +10,9 @@ import type { TableMeta } from './table-meta.js';
 /** How a look-up in one table was settled. */
 export type Probe = 'key range' | 'filter' | 'cache' | 'block';
 
+/** After so many keys in a row were found in the last table, the next is expected there too. */
+const HITS_TO_TRUST = 64;
+
 /** Serves every point read of this thread. */
 const pointLoader = new BlockLoader();
 
@@ -43,17 +46,20 @@ export class Table {
   }
 
   /**
-   * The entry for `key`, good until this thread's next read. In the last table that a get asks,
-   * the key is likely to be there, so a filter that would cost a read of its own is passed over.
+   * The entry for `key`, good until this thread's next read. In the last table that a get asks, the
+   * filter is passed over if it would cost a read of its own, or while keys keep being there.
    */
   get(key: Slice, hash: number, isLast = false): Entry | undefined {
     if (!this.spans(key)) {
       this.lastProbe = 'key range';
       return undefined;
     }
-    const { counters } = this.context;
+    const { context } = this;
+    const { counters } = context;
     const index = this.index();
-    const isFiltered = !(isLast && index.isFilterDear(hash));
+    const isFiltered = !isLast || (context.lastTableHits < HITS_TO_TRUST && !index.isFilterDear(hash));
+    const { lastTableHits } = context;
+    if (isLast) context.lastTableHits = 0;
     if (isFiltered && !index.mayContain(hash)) {
       counters.filterRejections++;
       this.lastProbe = 'filter';
@@ -66,7 +72,10 @@ export class Table {
       const { blocksRead } = counters;
       const reader = pointLoader.peek(this, index, block);
       this.lastProbe = counters.blocksRead === blocksRead ? 'cache' : 'block';
-      if (reader.find(key, hash)) return reader.entry;
+      if (reader.find(key, hash)) {
+        if (isLast) context.lastTableHits = Math.min(lastTableHits + 1, HITS_TO_TRUST);
+        return reader.entry;
+      }
     } catch (error) {
       throw this.locate(error, block);
     }
