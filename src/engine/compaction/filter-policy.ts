@@ -1,41 +1,74 @@
-import { comparePlaces, type Place, placedRuns, totalsOf } from '../manifest/levels.js';
+import { comparePlaces, type Place, total, totalsOf } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { bitsPerKey } from '../table/bloom-filter.js';
 import { sum, type TableMeta } from '../table/table-meta.js';
+import { policyOf } from './picker.js';
+import { Planner } from './plan.js';
 
 /** Past these a filter is of no use, or no better than its keys' 32-bit hashes. */
 const RATES = { least: 1e-6, most: 0.5 };
+/** A level fills and empties again, so on average it holds this share of what it can. */
+const USUAL_FULLNESS = 0.5;
 
 /**
- * The false-positive rate for the tables that a job writes to `place`.
+ * The false-positive rate for the tables that a job writes to `place`, or else to the top.
  *
  * Monkey gives each run a rate in proportion to its size. For a given memory that makes the sum of
- * the rates least, and a get for an absent key reads that sum in blocks. The rates are scaled so
- * that the tree's filters, this job's included, take what uniform ones would.
+ * the rates least, and a get for an absent key reads that sum in blocks. The memory is what uniform
+ * filters would take, less what older runs have. This run shares it with those to come above it.
  */
 export function falsePositiveRate(
-  { levels, tuning }: Manifest,
+  manifest: Manifest,
   place: Place | undefined,
   inputs: readonly TableMeta[],
   newEntries: number,
 ): number {
-  if (tuning.filterPolicy !== 'monkey') return tuning.bloomFpr;
+  const { bloomFpr, filterPolicy } = manifest.tuning;
+  if (filterPolicy !== 'monkey') return bloomFpr;
+  const planner = new Planner(manifest, Infinity);
   const taken = new Set(inputs);
-  const sizes = [newEntries];
-  for (const run of placedRuns(levels)) {
-    const left =
-      totalsOf(run.tables).entries - sum(run.tables, (t) => (taken.has(t) ? t.entries : 0));
-    if (place && comparePlaces(run, place) === 0) sizes[0] += left;
-    else if (left > 0) sizes.push(left);
+  const uniformBits = bitsPerKey(bloomFpr);
+  let [ownEntries, spareBits] = [newEntries, 0];
+  for (const run of planner.runs) {
+    const order = place ? comparePlaces(run, place) : 1;
+    for (const table of order < 0 ? [] : run.tables) {
+      if (taken.has(table)) continue;
+      if (order === 0) ownEntries += table.entries;
+      else if (table.format === 2) spareBits += table.entries * uniformBits - table.filterBytes * 8;
+    }
   }
+  const sizes = [ownEntries, ...runsToCome(planner, place?.level ?? 0, newEntries)];
+  const wantedBits = sum(sizes, (size) => size) * uniformBits + spareBits;
   const rateAt = (scale: number, size: number): number =>
     Math.min(RATES.most, Math.max(RATES.least, scale * size));
-  const wantedBits = sum(sizes, (size) => size) * bitsPerKey(tuning.bloomFpr);
   let [low, high] = [RATES.least / Math.max(...sizes), 1];
   while (high / low > 1.01) {
     const scale = Math.sqrt(low * high);
     if (sum(sizes, (size) => size * bitsPerKey(rateAt(scale, size))) > wantedBits) low = scale;
     else high = scale;
   }
-  return rateAt(high, sizes[0]);
+  return rateAt(high, ownEntries);
+}
+
+/** The entries of the runs that are to be expected above a new one in `level`. */
+function runsToCome(planner: Planner, level: number, newEntries: number): number[] {
+  const { manifest, geometry } = planner;
+  const { levelRatio, mergePolicy, memtableEntries } = manifest.tuning;
+  const weight = sum(geometry.weights, (each) => each);
+  const flushEntries =
+    memtableEntries ?? (weight > 0 ? total(manifest.levels, 'entries') / weight : newEntries);
+  const runsPerLevel =
+    geometry.lastLevel === 0 ? levelRatio : policyOf(manifest).level0Memtables(planner);
+  const runs = (count: number, size: number): number[] =>
+    Array<number>(Math.max(0, Math.floor(count))).fill(size);
+  const sizes = runs(runsPerLevel - (level === 0 ? planner.runsAt(0).length + 1 : 0), flushEntries);
+  for (let upper = 1; upper < level; upper++) {
+    if (mergePolicy === 'leveling') {
+      const usual = geometry.target(upper) * USUAL_FULLNESS * flushEntries;
+      sizes.push(Math.max(usual, totalsOf(manifest.levels[upper] ?? []).entries));
+    } else if (levelRatio ** upper * flushEntries < newEntries) {
+      sizes.push(...runs(runsPerLevel * USUAL_FULLNESS, levelRatio ** upper * flushEntries));
+    }
+  }
+  return sizes.filter((size) => size >= 1);
 }
