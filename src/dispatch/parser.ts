@@ -4,6 +4,7 @@
 import { UsageError } from '../text/errors.js';
 import { shorten } from '../text/escape.js';
 import {
+  bindDirectly,
   declareFlags,
   type Flag,
   type Flags,
@@ -156,29 +157,6 @@ export function toInvocation(
   if (command && !flags.help) return bindOperands(command, operands, 0, flags);
   if (!flags.help) throw new UsageError('a command is required');
   return bindOperands(findCommand(commands, 'help'), command ? [command.name] : [], 0, flags);
-}
-
-/** What yargs would find, unless an option with a value is given twice. */
-function bindDirectly(shape: string[], flags: Flags): Record<string, unknown> | undefined {
-  const known = Object.entries(flags);
-  const positionals: string[] = [];
-  const found: Record<string, unknown> = { _: positionals };
-  for (let i = 0; i < shape.length; i++) {
-    const word = shape[i];
-    if (!word.startsWith('-')) {
-      positionals.push(word);
-      continue;
-    }
-    for (const given of word.startsWith('--') ? [word] : word.slice(1)) {
-      const match = known.find(([name, { short }]) => given === short || given === longName(name));
-      if (!match) return undefined;
-      const option = longName(match[0]).slice(2);
-      if (!match[1].placeholder) found[option] = Number(found[option] ?? 0) + 1;
-      else if (option in found) return undefined;
-      else found[option] = shape[++i];
-    }
-  }
-  return found;
 }
 
 /** Splits `--name=value` and `-abVALUE`, and finds the last flag in it. */

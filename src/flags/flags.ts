@@ -82,6 +82,29 @@ export function declareFlags(parser: Argv, flags: Flags): Argv {
   return parser;
 }
 
+/** What yargs would find, where no value starts with a dash and none is given twice. */
+export function bindDirectly(shape: string[], flags: Flags): Record<string, unknown> | undefined {
+  const known = Object.entries(flags);
+  const positionals: string[] = [];
+  const found: Record<string, unknown> = { _: positionals };
+  for (let i = 0; i < shape.length; i++) {
+    const word = shape[i];
+    if (!word.startsWith('-')) {
+      positionals.push(word);
+      continue;
+    }
+    for (const given of word.startsWith('--') ? [word] : word.slice(1)) {
+      const match = known.find(([name, { short }]) => given === short || given === longName(name));
+      if (!match) return undefined;
+      const option = longName(match[0]).slice(2);
+      if (!match[1].placeholder) found[option] = Number(found[option] ?? 0) + 1;
+      else if (option in found) return undefined;
+      else found[option] = shape[++i];
+    }
+  }
+  return found;
+}
+
 /** Parses the flags that yargs found. `restore` turns a stand-in back into the word given. */
 export function readFlags(
   flags: Flags,

@@ -2,6 +2,7 @@ import { counted, MIB } from '../engine/basics.js';
 import { FILTER_POLICIES, MERGE_POLICIES, type Tuning } from '../engine/index.js';
 import { UsageError } from '../text/errors.js';
 import {
+  bindDirectly,
   columns,
   declareFlags,
   flagRows,
@@ -94,11 +95,11 @@ export interface Sweep {
 export type WorkloadOptions = Omit<FlagValues<typeof FLAGS>, 'sweep'> & { sweep?: Sweep };
 
 export async function parseOptions(words: string[]): Promise<WorkloadOptions> {
-  if (words.length === 0) return {};
-  const found = declareFlags(await newYargs(), FLAGS).parseSync(words);
-  if (found._.length > 0) {
+  const found = bindPlainly(words) ?? declareFlags(await newYargs(), FLAGS).parseSync(words);
+  const [stray] = found._ as string[];
+  if (stray !== undefined) {
     throw new UsageError(
-      `unexpected argument '${found._[0]}'; the workload comes on standard input: lsm-tree < FILE`,
+      `unexpected argument '${stray}'; the workload comes on standard input: lsm-tree < FILE`,
     );
   }
   const options: WorkloadOptions = { ...readFlags(FLAGS, found), sweep: undefined };
@@ -108,6 +109,15 @@ export async function parseOptions(words: string[]): Promise<WorkloadOptions> {
     throw new UsageError('--json goes with --sweep or --metrics');
   }
   return options;
+}
+
+/** Loading yargs takes as long as a small workload, so words that leave no doubt bind without it. */
+function bindPlainly(words: string[]): Record<string, unknown> | undefined {
+  if (!words.every((word) => /^(-[a-z]|--[a-z-]+|[\w./][\w./,=+-]*)$/.test(word))) return undefined;
+  const found = bindDirectly(words, FLAGS);
+  const isDoubtful = (value: unknown): boolean =>
+    value === undefined || String(value).startsWith('-');
+  return found && !Object.values(found).some(isDoubtful) ? found : undefined;
 }
 
 function parseSweep(found: Record<string, unknown>): Sweep {
