@@ -8,7 +8,7 @@ import { ManualCompaction } from '../compaction/manual.js';
 import { type Backlog, backlogOf, pickCompaction, pickForShape } from '../compaction/picker.js';
 import { type Plan, Planner, tablesOf, workOf } from '../compaction/plan.js';
 import { resultBytes } from '../job/job.js';
-import { remembered } from '../manifest/levels.js';
+import { remembered, totalsOf } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import type { TreeState } from '../state/tree-state.js';
@@ -44,6 +44,8 @@ export class Compactions {
   /** An import's tables are merged in wide jobs, since nothing else waits for those. */
   followsImport = false;
   private measured: { manifest: Manifest; backlog: Backlog } | undefined = undefined;
+  /** The latest manifest in which nothing was due. */
+  private inShape: Manifest | undefined = undefined;
   /** Taken in turn. */
   private requests: Request[] = [];
   private readonly running = new Set<Plan>();
@@ -136,9 +138,15 @@ export class Compactions {
     const { state, isAtRest } = this;
     // The tombstones that slowed the scans may still be on their way out of memory.
     const scansAreSlow = this.scansAreSlow && state.sealed.length === 0;
+    const { manifest } = state;
+    const nowMs = state.settings.clock();
+    const mayHaveExpired = manifest.levels.some((level) => totalsOf(level).halfExpiredMs <= nowMs);
+    if (manifest === this.inShape && !isAtRest && !scansAreSlow && !mayHaveExpired) {
+      return undefined;
+    }
     const staleBlobs = this.staleBlobs(isAtRest ? GARBAGE_SHARE.atRest : GARBAGE_SHARE.busy);
     const plan = pickCompaction(this.planner(), {
-      nowMs: state.settings.clock(),
+      nowMs,
       isAtRest,
       scansAreSlow,
       staleBlobs,
@@ -146,6 +154,7 @@ export class Compactions {
       blobReferences: this.blobReferences,
     });
     if (scansAreSlow && (this.running.size === 0 || plan)) this.scansAreSlow = false;
+    if (!plan && this.running.size === 0) this.inShape = manifest;
     if (this.backlog.level0 === 0) this.followsImport = false;
     return plan && this.stepFor(plan, staleBlobs);
   }

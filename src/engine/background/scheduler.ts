@@ -10,6 +10,7 @@ import type { TreeState } from '../state/tree-state.js';
 const BLOCKING_POLL_MS = 100;
 const ASYNC_POLL_MS = 2;
 const MOST_COMPACTIONS = 3;
+const SMALL_BUFFER_ENTRIES = 10_000;
 
 /** Whether a wait is over. It may throw to end the wait. */
 export type Condition = () => boolean;
@@ -129,8 +130,13 @@ export class Scheduler {
   }
 
   private start(lane: Lane): boolean {
+    const { settings, manifest } = this.state;
+    // In a fixed order and with a small buffer, the writer would only wait for the worker.
     const isAwaited =
-      this.inline === 'all' || (this.inline === 'flushes' && lane === this.flushLane);
+      this.inline === 'all' ||
+      (this.inline === 'flushes' && lane === this.flushLane) ||
+      (settings.deterministic &&
+        (manifest.tuning.memtableEntries ?? Infinity) < SMALL_BUFFER_ENTRIES);
     return !this.state.failure && lane.start(isAwaited);
   }
 }

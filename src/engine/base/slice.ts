@@ -15,7 +15,10 @@ const utf8Slice =
     return this.toString('utf8', start, end);
   };
 
-/** A buffer with a DataView over the same bytes, to work on them four at a time. */
+/**
+ * A buffer with a DataView over the same bytes, to work on them four at a time. Keep to the three
+ * classes that are one: past four, V8 stops specialising every function below.
+ */
 export interface Memory {
   readonly bytes: Buffer;
   readonly view: DataView;
@@ -61,7 +64,10 @@ export class Slice implements Memory {
   /** The bytes read as UTF-8. */
   text(): string {
     const { bytes, start, length } = this;
-    return (length <= SHORT_TEXT_BYTES && shortAscii(this)) || utf8Slice.call(bytes, start, start + length);
+    return (
+      (length <= SHORT_TEXT_BYTES && shortAscii(this)) ||
+      utf8Slice.call(bytes, start, start + length)
+    );
   }
 
   /** The same bytes, shared. */
@@ -79,7 +85,9 @@ export class Slice implements Memory {
   }
 }
 
-const codesByLength = Array.from({ length: SHORT_TEXT_BYTES + 1 }, (_, length) => Array.from({ length }, () => 0));
+const codesByLength = Array.from({ length: SHORT_TEXT_BYTES + 1 }, (_, length) =>
+  Array.from({ length }, () => 0),
+);
 
 function shortAscii({ bytes, start, length }: Slice): string | undefined {
   const codes = codesByLength[length];
@@ -146,7 +154,13 @@ export function copyWords(
 }
 
 /** As `copyBytes`, but it may write up to ROUGH_BYTES too many, and so needs a quarter of the steps. */
-export function copyRoughly(from: Memory, start: number, to: Memory, at: number, length: number): void {
+export function copyRoughly(
+  from: Memory,
+  start: number,
+  to: Memory,
+  at: number,
+  length: number,
+): void {
   if (length >= 2 * NATIVE_COPY_BYTES || start + length + ROUGH_BYTES > from.bytes.length) {
     return copyBytes(from, start, to, at, length);
   }

@@ -71,7 +71,20 @@ export function stackOnto(
   const overlapped = runs.filter((run) => overlapIn(run, upper).tables.length > 0);
   const id = (overlapped.at(0)?.run ?? -1) + 1;
   const target = runs.find(({ run }) => run === id) ?? { level, run: id, tables: [] };
-  return planner.into(reason, upper, target, overlapped.at(-1)?.tables);
+  // The new tables are cut where those at the bottom start, whichever run each of those is in.
+  const bottom = overlapped.flatMap((run, i) =>
+    overlapIn(run, upper).tables.filter(({ smallest }) =>
+      overlapped
+        .slice(i + 1)
+        .every(({ tables }) => overlapping(tables, smallest, smallest).length === 0),
+    ),
+  );
+  return planner.into(
+    reason,
+    upper,
+    target,
+    bottom.map(({ smallest }) => smallest),
+  );
 }
 
 function within(planner: Planner, level: number, span: [KeyText, KeyText]): PlacedRun[] {

@@ -6,7 +6,6 @@ export const ENTRY_OVERHEAD_BYTES = 36;
 const LEVEL0_MEMTABLES = 4;
 /** With the buffer counted in entries, level 0 holds `levelRatio` of them, but no more than this. */
 const LEVEL0_BUFFERS = 10;
-const TABLES_PER_SMALL_LEVEL = 4;
 /** In a level of more memtables than this, tables grow from half a memtable towards a whole one. */
 const LARGE_LEVEL = 128;
 
@@ -60,23 +59,14 @@ export class Geometry {
     return level < this.firstUsedLevel ? 0 : this.scaled(level);
   }
 
-  /** About where a merge into `level` starts a new table. */
-  tableLimits(level: number): { tableBytes: number; tableEntries: number } {
-    const { memtableBytes, memtableEntries, levelRatio, mergePolicy } = this.manifest.tuning;
-    const weight = this.weights[level] ?? 0;
-    if (memtableEntries === undefined) {
-      const share = Math.min(1, Math.max(1, weight / LARGE_LEVEL) / 2);
-      return { tableBytes: memtableBytes * share, tableEntries: Infinity };
-    }
-    // Only leveling moves a part of a level at a time.
-    const isWhole = level === 0 || mergePolicy !== 'leveling';
-    const buffers = isWhole
-      ? Infinity
-      : Math.max(Math.min(LEVEL0_BUFFERS, levelRatio), weight / TABLES_PER_SMALL_LEVEL);
-    return { tableBytes: memtableBytes / 2, tableEntries: memtableEntries * buffers };
+  /** About how large the tables of a level are to be. */
+  tableBytes(level: number): number {
+    const { memtableBytes } = this.manifest.tuning;
+    const memtables = totalsOf(this.manifest.levels[level] ?? []).contentBytes / memtableBytes;
+    return memtableBytes * Math.min(1, Math.max(1, memtables / LARGE_LEVEL) / 2);
   }
 
-  private get isInEntries(): boolean {
+  get isInEntries(): boolean {
     return this.manifest.tuning.memtableEntries !== undefined;
   }
 

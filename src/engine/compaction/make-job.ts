@@ -31,16 +31,18 @@ export function flushJob(
   const runs = runsOf(manifest.levels);
   const lenders = runs.flatMap((run) => [run[0], run[run.length - 1]]).filter(mayLend);
   return {
-    ...commonParts(manifest, 0, nowMs, () => runs),
+    tuning: manifest.tuning,
+    folder: folderOfLevel(manifest.tuning, 0),
+    nowMs,
+    largeValues: largeValuesIn(runs, manifest),
     action: 'merge',
-    memtable: { ...memtable.image(), spans: [] },
+    memtable: Object.assign(memtable.image(), { spans: [] }),
     runs: [],
     rangeTombstones: memtable.rangeTombstones().spans,
     endSeqno: memtable.endSeqno,
     relocate: [],
     smallBlobs: [],
     tableBytes: Infinity,
-    tableEntries: Infinity,
     cuts: { soft: [], hard: [] },
     bloomFpr: falsePositiveRate(manifest, undefined, [], memtable.count),
     // The newest is the likeliest to suit, and the oldest spares the most work in merges.
@@ -72,7 +74,10 @@ export function compactionJob(
     .filter((run) => run.length > 0);
   const smallBytes = Math.min(SMALL_BLOB_FILE_BYTES, manifest.tuning.memtableBytes / 16);
   return {
-    ...commonParts(manifest, place.level, nowMs, () => below),
+    tuning: manifest.tuning,
+    folder: folderOfLevel(manifest.tuning, place.level),
+    nowMs,
+    largeValues: largeValuesIn(below, manifest),
     action: action === 'move' ? 'copy' : action,
     runs: plan.inputs.map((run) => run.tables),
     below: action === 'merge' ? below : [],
@@ -81,7 +86,7 @@ export function compactionJob(
     relocate,
     smallBlobs:
       blobBytes > 0 ? manifest.blobs.filter(({ fileBytes }) => fileBytes < smallBytes) : [],
-    ...new Geometry(manifest).tableLimits(place.level),
+    tableBytes: new Geometry(manifest).tableBytes(place.level),
     cuts: plan.cuts,
     bloomFpr: falsePositiveRate(manifest, place, tables, entries),
     dictionary: retrain
@@ -95,18 +100,12 @@ export function compactionJob(
   };
 }
 
-function commonParts(
-  manifest: Manifest,
-  level: number,
-  nowMs: number,
-  older: () => Run[],
-): Pick<Job, 'tuning' | 'folder' | 'nowMs' | 'largeValues'> {
-  const { tuning } = manifest;
+function largeValuesIn(older: Run[], manifest: Manifest): Job['largeValues'] {
   const leastBytes = largeEntryBytes(manifest);
-  const runs = (leastBytes === Infinity ? [] : older())
+  const runs = (leastBytes === Infinity ? [] : older)
     .map((run) => run.filter((table) => table.largestEntryBytes >= leastBytes))
     .filter((run) => run.length > 0);
-  return { tuning, folder: folderOfLevel(tuning, level), nowMs, largeValues: { runs, leastBytes } };
+  return { runs, leastBytes };
 }
 
 /** One table for each dictionary. */

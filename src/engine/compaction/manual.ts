@@ -73,7 +73,7 @@ export class ManualCompaction {
     const target = upper[own.length] ?? bottom;
     const plan =
       own.length === 1
-        ? sinkTables(planner, REASON, this.slice(planner, top, target), target)
+        ? sinkTables(planner, REASON, [this.slice(planner, top, target)], target)
         : this.sinkRuns(planner, own, target);
     // What only moved to the last level would have to be rewritten there anyway.
     return plan.action === 'move' && target === bottom

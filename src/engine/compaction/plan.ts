@@ -89,7 +89,7 @@ export class Planner {
   }
 
   /** Some runs, with what they overlap in `target`. If that is nothing, they only move. */
-  into(reason: string, upper: PlacedRun[], target: PlacedRun, alignWith?: Run): Plan {
+  into(reason: string, upper: PlacedRun[], target: PlacedRun, cutKeys?: KeyText[]): Plan {
     const overlap = overlapIn(target, upper);
     const tables = tablesOf(upper).sort((a, b) => (a.smallest < b.smallest ? -1 : 1));
     const canMove =
@@ -99,7 +99,7 @@ export class Planner {
       total([tables], 'tombstones') === 0 &&
       (tables.length === 1 || this.geometry.weigh(tables) >= tables.length / 4);
     if (canMove) return this.plan('move', reason, upper, target);
-    return this.merge(reason, [...upper, overlap], target, alignWith);
+    return this.merge(reason, [...upper, overlap], target, cutKeys);
   }
 
   /** Neighbouring runs, or neighbouring tables of one, merged into the place of the oldest. */
@@ -108,15 +108,15 @@ export class Planner {
   }
 
   /**
-   * New tables start wherever those of `alignWith` do. They also prefer to start where those of
+   * New tables start at each of `cutKeys`. They also prefer to start where those of
    * `next` do, the run that they will be merged into, and none spans too much of that.
    */
-  merge(reason: string, inputs: PlacedRun[], place: Place, alignWith?: Run, next?: Run): Plan {
+  merge(reason: string, inputs: PlacedRun[], place: Place, cutKeys?: KeyText[], next?: Run): Plan {
     const plan = this.plan('merge', reason, inputs, place);
     // A join of small flushes is not cut up for a merge that is far off.
     next ??= place.level === 0 ? [] : this.runsBelow(place.level);
     const beneath = overlapping(next, ...plan.span);
-    const hard = overlapping(alignWith ?? [], ...plan.span).map(({ smallest }) => smallest);
+    const hard = [...(cutKeys ?? [])];
     let spannedBytes = 0;
     for (const table of beneath) {
       if (spannedBytes > 0 && spannedBytes + workBytes(table) > this.budgetBytes / 2) {

@@ -66,7 +66,7 @@ export function sinkTable(
   const target = planner
     .olderThan(run)
     .find((older) => overlapIn(older, [upper]).tables.length > 0);
-  return target ? sinkTables(planner, reason, upper, target) : planner.inPlace(reason, [upper]);
+  return target ? sinkTables(planner, reason, [upper], target) : planner.inPlace(reason, [upper]);
 }
 
 function sinkTombstones(

@@ -2,7 +2,15 @@
 
 import type { PlacedRun } from '../manifest/levels.js';
 import type { Run, TableMeta } from '../table/table-meta.js';
-import { MAX_MERGE_WIDTH, overlapIn, type Plan, type Planner, workBytes, workOf } from './plan.js';
+import {
+  MAX_MERGE_WIDTH,
+  overlapIn,
+  type Plan,
+  type Planner,
+  tablesOf,
+  workBytes,
+  workOf,
+} from './plan.js';
 
 /** Staging writes everything once more before it is of use, so it has to be clearly cheaper. */
 const STAGING_HANDICAP = 1.5;
@@ -58,7 +66,7 @@ export function sink(
   return sinkTables(
     planner,
     reason,
-    { ...run, tables: run.tables.slice(slice.first, slice.end) },
+    [{ ...run, tables: run.tables.slice(slice.first, slice.end) }],
     target,
   );
 }
@@ -72,22 +80,22 @@ export function sinkCheapest(
   wantedBytes: number,
 ): Plan {
   const { first, end } = cheapestSlice(planner, run, target, wantedBytes);
-  return sinkTables(planner, reason, { ...run, tables: run.tables.slice(first, end) }, target);
+  return sinkTables(planner, reason, [{ ...run, tables: run.tables.slice(first, end) }], target);
 }
 
-/** Sends neighbouring tables down. One that spans too much of `target` is only cut up, for now. */
+/** Sends tables down. Those that span too much of `target` are only merged and cut up, for now. */
 export function sinkTables(
   planner: Planner,
   reason: string,
-  upper: PlacedRun,
+  upper: PlacedRun[],
   target: PlacedRun,
 ): Plan {
-  const plan = planner.into(reason, [upper], target);
+  const plan = planner.into(reason, upper, target);
   if (workOf(plan.inputs) <= planner.budgetBytes) return plan;
-  const split = planner.inPlace(reason, [upper], target.tables);
+  const split = planner.inPlace(reason, upper, target.tables);
   const isCut = ({ smallest, largest }: TableMeta): boolean =>
     split.cuts.hard.some((key) => smallest < key && key <= largest);
-  return upper.tables.some(isCut) ? split : plan;
+  return tablesOf(upper).some(isCut) ? split : plan;
 }
 
 function cheapestSlice(

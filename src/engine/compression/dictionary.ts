@@ -61,11 +61,11 @@ export class Dictionary implements ValueDictionary {
     }
     const at = this.valueAt || this.takeSlot(kernels);
     const tableAt = at - SLOT_VALUE + SLOT_TABLE;
-    if (!this.hasTableInSlot) kernels.bytes.set(new Uint8Array(table.buffer), tableAt);
+    if (!this.hasTableInSlot) kernels.memory.bytes.set(new Uint8Array(table.buffer), tableAt);
     this.hasTableInSlot = true;
-    copyRoughly(value, value.start, kernels, at, length);
+    copyRoughly(value, value.start, kernels.memory, at, length);
     const end = kernels.compress(at - window.length, at, at + length, OUTPUT, tableAt);
-    out.appendRange(kernels, OUTPUT, end - OUTPUT);
+    out.appendRange(kernels.memory, OUTPUT, end - OUTPUT);
   }
 
   unpack(target: Slice, kernels = wasm.kernelsFor(target.length)): Slice {
@@ -85,11 +85,11 @@ export class Dictionary implements ValueDictionary {
       return target.aim(window, at, length);
     }
     const at = this.valueAt || this.takeSlot(kernels);
-    copyRoughly(target, start, kernels, INPUT, packedBytes);
+    copyRoughly(target, start, kernels.memory, INPUT, packedBytes);
     if (!kernels.decompress(INPUT, INPUT + packedBytes, at - window.length, at, at + length)) {
       throw badValue();
     }
-    return target.aim(kernels, at, length);
+    return target.aim(kernels.memory, at, length);
   }
 
   private takeSlot(kernels: wasm.Kernels): number {
@@ -100,7 +100,13 @@ export class Dictionary implements ValueDictionary {
     occupants[slot] = this;
     this.hasTableInSlot = false;
     this.valueAt = FIRST_SLOT + slot * SLOT_BYTES + SLOT_VALUE;
-    copyBytes(this.window, 0, kernels, this.valueAt - this.window.length, this.window.length);
+    copyBytes(
+      this.window,
+      0,
+      kernels.memory,
+      this.valueAt - this.window.length,
+      this.window.length,
+    );
     return this.valueAt;
   }
 }

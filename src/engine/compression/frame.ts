@@ -23,9 +23,9 @@ const result = new Slice();
 export function compressBlock(content: Slice, kernels = kernelsFor(content.length)): Slice {
   const { start, length } = content;
   if (kernels && length <= KERNEL_BYTES) {
-    copyBytes(content, start, kernels, INPUT, length);
+    copyBytes(content, start, kernels.memory, INPUT, length);
     const end = kernels.compress(INPUT, INPUT, INPUT + length, OUTPUT, 0);
-    return result.aim(kernels, OUTPUT, end - OUTPUT);
+    return result.aim(kernels.memory, OUTPUT, end - OUTPUT);
   }
   compressed.reset(compressedBound(length));
   return result.aim(compressed, 0, compress(content, start, start + length, compressed, 0));
@@ -39,9 +39,9 @@ export function decompressBlock(
 ): void {
   const { start, length } = from;
   if (kernels && Math.max(length, to.length) <= KERNEL_BYTES) {
-    copyBytes(from, start, kernels, INPUT, length);
+    copyBytes(from, start, kernels.memory, INPUT, length);
     if (kernels.decompress(INPUT, INPUT + length, OUTPUT, OUTPUT, OUTPUT + to.length)) {
-      return copyBytes(kernels, OUTPUT, to, 0, to.length);
+      return copyBytes(kernels.memory, OUTPUT, to, 0, to.length);
     }
   } else if (decompress(from, start, start + length, to, 0, 0, to.length)) return;
   throw new Malformed('bad compressed data');

@@ -4,7 +4,7 @@
 //   slot = | dictionary, ending at SLOT_VALUE | one value | the dictionary's hash table |
 
 import { KIB } from '../base/limits.js';
-import { type Memory, viewOf } from '../base/slice.js';
+import { Slice } from '../base/slice.js';
 import base64 from './kernels.wasm';
 
 /** The most that a kernel takes or gives. */
@@ -26,7 +26,9 @@ interface Exports {
   decompress(position: number, end: number, low: number, at: number, targetEnd: number): number;
 }
 
-export interface Kernels extends Exports, Memory {}
+export interface Kernels extends Exports {
+  readonly memory: Slice;
+}
 
 let kernels: Kernels | undefined;
 let bytesUntilStart = BULK_BYTES;
@@ -44,9 +46,8 @@ function instantiate(): Kernels | undefined {
       new WebAssembly.Module(Buffer.from(base64, 'base64')),
     );
     const exports = instance.exports as Exports & { memory: { buffer: ArrayBuffer } };
-    const bytes = Buffer.from(exports.memory.buffer);
     const { compress, decompress } = exports;
-    return { bytes, view: viewOf(bytes), compress, decompress };
+    return { memory: Slice.of(Buffer.from(exports.memory.buffer)), compress, decompress };
   } catch {
     // As with --jitless, a limit on address space, or a processor without SIMD.
     return undefined;

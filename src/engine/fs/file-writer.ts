@@ -4,10 +4,13 @@ import { type File, type FileSystem, readExactly, withFile, writeFully } from '.
 
 const CHUNK_BYTES = 256 * KIB;
 
+/** Those of finished files. Growing a new one takes longer than writing a small table. */
+const spareBuffers: ByteBuffer[] = [];
+
 /** Writes a new file from front to back, in large pieces. */
 export class FileWriter {
   /** Append here, then call `drainIfFull`. */
-  readonly buffer = new ByteBuffer();
+  readonly buffer = spareBuffers.pop() ?? new ByteBuffer();
   private file: File | undefined;
   private writtenBytes = 0;
 
@@ -17,7 +20,7 @@ export class FileWriter {
 
   /** Where in the file the next appended byte will lie. */
   get offset(): number {
-    return this.writtenBytes + this.buffer.length;
+    return this.writtenBytes + (this.file ? this.buffer.length : 0);
   }
 
   drainIfFull(): void {
@@ -28,6 +31,7 @@ export class FileWriter {
   finish(): void {
     this.drain().sync();
     this.close();
+    spareBuffers.push(this.buffer);
   }
 
   close(): void {

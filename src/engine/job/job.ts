@@ -32,7 +32,6 @@ export interface Job {
   tuning: Tuning;
   folder: string | undefined;
   tableBytes: number;
-  tableEntries: number;
   cuts: Cuts;
   bloomFpr: number;
   dictionary: {

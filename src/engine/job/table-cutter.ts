@@ -30,8 +30,7 @@ export class TableCutter {
       this.next = this.cuts.at(this.passed)?.key;
     }
     if (table === undefined) return false;
-    const { tableBytes, tableEntries } = this.job;
     const bytes = table.dataBytes + table.blobBytes / BLOB_BYTES_PER_WORK_BYTE;
-    return share === 0 || bytes >= tableBytes * share || table.entries >= tableEntries * share;
+    return share === 0 || bytes >= this.job.tableBytes * share;
   }
 }

@@ -32,8 +32,11 @@ export interface Totals {
 export function remembered<A extends object, R>(work: (argument: A) => R): (argument: A) => R {
   const results = new WeakMap<A, R>();
   return (argument) => {
-    if (!results.has(argument)) results.set(argument, work(argument));
-    return results.get(argument) as R;
+    let result = results.get(argument);
+    if (result === undefined && !results.has(argument)) {
+      results.set(argument, (result = work(argument)));
+    }
+    return result as R;
   };
 }
 

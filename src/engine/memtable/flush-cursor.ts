@@ -35,7 +35,11 @@ export class FlushCursor implements SourceCursor {
     const { nodes, memtable } = this;
     while (this.position < nodes.length) {
       if (this.position % WARMED_NODES === 0) {
-        memtable.list.warm(nodes, this.position, Math.min(nodes.length, this.position + WARMED_NODES));
+        memtable.list.warm(
+          nodes,
+          this.position,
+          Math.min(nodes.length, this.position + WARMED_NODES),
+        );
       }
       if (memtable.load(nodes[this.position++], memtable.endSeqno, this.entry)) return true;
     }

@@ -137,7 +137,9 @@ export class Skiplist implements Memory {
     for (let i = first; i < end; i++) sum ^= words[nodes[i]] ^ words[nodes[i] + KEY];
     for (let i = first; i < end; i++) {
       const version = words[nodes[i] + NEWEST];
-      for (let at = version; at < version + WARMED_WORDS && at < words.length; at += LINE_WORDS) sum ^= words[at];
+      for (let at = version; at < version + WARMED_WORDS && at < words.length; at += LINE_WORDS) {
+        sum ^= words[at];
+      }
     }
     // Kept, or the compiler would leave the reads out.
     this.warmed = sum;

@@ -1,5 +1,5 @@
 import { KIB, MIB } from '../base/limits.js';
-import { copyBytes, type Memory, type Slice, viewOf } from '../base/slice.js';
+import { copyBytes, Slice } from '../base/slice.js';
 
 export const NOT_CACHED = 0;
 /** Even a cache of no size keeps the last few pages of filters and indexes. */
@@ -10,15 +10,13 @@ const MAX_SEGMENT_BYTES = MIB;
 const MISSES_PER_ADMISSION = 13;
 const LENGTH_BYTES = 4;
 
-export class Segment implements Memory {
-  readonly bytes: Buffer;
-  readonly view: DataView;
+export class Segment {
+  readonly memory: Slice;
   /** Cursors that stand in it. Its memory is then left to them, and not used again. */
   pins = 0;
 
   constructor(sizeBytes: number) {
-    this.bytes = Buffer.allocUnsafeSlow(sizeBytes);
-    this.view = viewOf(this.bytes);
+    this.memory = Slice.of(Buffer.allocUnsafeSlow(sizeBytes));
   }
 }
 
@@ -79,7 +77,7 @@ export class BlockCache {
   }
 
   aim(position: number, target: Slice): Slice {
-    const segment = this.segmentOf(position);
+    const segment = this.segmentOf(position).memory;
     const start = this.startOf(position);
     return target.aim(segment, start, segment.view.getInt32(start - LENGTH_BYTES, true));
   }
@@ -91,7 +89,7 @@ export class BlockCache {
     if (this.head + neededBytes > this.headEnd) this.startSegment(neededBytes);
     const position = this.head;
     this.head = Math.min(position + neededBytes, this.headEnd);
-    const segment = this.segmentOf(position);
+    const segment = this.segmentOf(position).memory;
     const start = this.startOf(position);
     // The part may come from the very segment that has just been emptied for it.
     if (part.bytes === segment.bytes) {
@@ -127,7 +125,7 @@ export class BlockCache {
       spare = this.evict();
     }
     while (this.heldBytes > 0 && this.heldBytes + sizeBytes > this.limitBytes) spare = this.evict();
-    const isFit = spare?.pins === 0 && spare.bytes.length === sizeBytes;
+    const isFit = spare?.pins === 0 && spare.memory.length === sizeBytes;
     this.head = this.headEnd;
     this.headEnd += segmentBytes;
     this.segments[(this.head * this.segmentsPerByte) & this.ringMask] = isFit
@@ -141,8 +139,8 @@ export class BlockCache {
     const segment = this.segmentOf(this.tail);
     this.segments[(this.tail * this.segmentsPerByte) & this.ringMask] = undefined;
     this.tail += this.segmentBytes;
-    this.deadBytes *= 1 - segment.bytes.length / this.heldBytes;
-    this.heldBytes -= segment.bytes.length;
+    this.deadBytes *= 1 - segment.memory.length / this.heldBytes;
+    this.heldBytes -= segment.memory.length;
     return segment;
   }
 }

@@ -4,10 +4,10 @@ import { Malformed } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
 import type { Slice } from '../base/slice.js';
 import { frameContent } from '../compression/frame.js';
-import { readExactly } from '../fs/file-system.js';
 import { NOT_CACHED, type Segment } from './block-cache.js';
 import { type BlockReader, SlottedBlockReader } from './block-reader.js';
 import { DeltaBlockReader } from './format-1/block-reader.js';
+import { readRange } from './parts.js';
 import type { TableContext, TableIndex } from './table-index.js';
 
 const MAX_READ_AHEAD_BYTES = 128 * KIB;
@@ -121,8 +121,7 @@ export class BlockLoader {
       const start = blocksAhead < 0 ? Math.max(0, offset - aheadBytes) : offset;
       const end = Math.min(index.offset, offset + frameBytes + (blocksAhead > 0 ? aheadBytes : 0));
       this.windowFile = undefined;
-      window.reset((end - start) | 0);
-      readExactly(file.context.descriptors.get(file.path), window.bytes, window.length, start);
+      readRange(file.context.descriptors.get(file.path), start, (end - start) | 0, window);
       this.windowFile = file;
       this.windowOffset = start;
     }

@@ -90,7 +90,7 @@ export class PagedIndex implements TableIndex {
     const line = filter.lineOf(hash);
     const position = this.positionOfPage(line >> LINES_SHIFT);
     const at = cache.startOf(position) + (line & (LINES_PER_PAGE - 1)) * filter.lineBytes;
-    return filter.lineHolds(cache.segmentOf(position).bytes, at, hash);
+    return filter.lineHolds(cache.segmentOf(position).memory.bytes, at, hash);
   }
 
   findBlock(key: Slice): number {

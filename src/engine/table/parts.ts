@@ -6,7 +6,8 @@
 
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { locate, Malformed } from '../base/errors.js';
-import { Slice } from '../base/slice.js';
+import { KIB } from '../base/limits.js';
+import { copyBytes, Slice } from '../base/slice.js';
 import { STAMP_BYTES } from '../base/stamp.js';
 import { frameContent } from '../compression/frame.js';
 import { type File, readExactly } from '../fs/file-system.js';
@@ -22,16 +23,37 @@ export const FOOTER_BYTES = 6 + STAMP_BYTES;
 /** Offsets within a table have 32 bits. No memtable, and so no table, comes near. */
 export const MAX_TABLE_BYTES = 2 ** 32 - 1;
 
+/** Opening a table reads this much of its end, which for a small one is all of it. */
+const TAIL_BYTES = 4 * KIB;
+
 const stored = new ByteBuffer();
 const unpacked = new ByteBuffer();
 const content = new Slice();
+/** The end of the table that this thread opened last. */
+const tail = { file: undefined as File | undefined, offset: 0, bytes: new ByteBuffer(TAIL_BYTES) };
+
+export function readTail(file: File, fileBytes: number): void {
+  tail.file = undefined;
+  tail.offset = Math.max(0, fileBytes - TAIL_BYTES);
+  tail.bytes.reset(fileBytes - tail.offset);
+  readExactly(file, tail.bytes.bytes, tail.bytes.length, tail.offset);
+  tail.file = file;
+}
+
+/** Replaces the content of `to` with a range of a table's file. */
+export function readRange(file: File, start: number, length: number, to: ByteBuffer): void {
+  to.reset(length);
+  const at = start - tail.offset;
+  if (file === tail.file && at >= 0 && at + length <= tail.bytes.length) {
+    copyBytes(tail.bytes, at, to, 0, length);
+  } else readExactly(file, to.bytes, length, start);
+}
 
 /** A checked part, past its kind. Good until the next call. */
 export function readPart(file: File, kind: number, start: number, end: number): Slice {
   try {
     if (!(end > start && end - start < 2 ** 31)) throw new Malformed('a bad index');
-    stored.reset(end - start);
-    readExactly(file, stored.bytes, stored.length, start);
+    readRange(file, start, end - start, stored);
     frameContent(stored, 0, stored.length, unpacked, content);
     if (content.length === 0 || content.bytes[content.start] !== kind) {
       throw new Malformed('a part of another kind');

@@ -5,7 +5,7 @@ import { claimedFrameBytes, FRAME_HEADER_BYTES, readFrame } from '../compression
 import { readExactly } from '../fs/file-system.js';
 import { WholeIndex } from './format-1/table-index.js';
 import { PagedIndex } from './paged-index.js';
-import { FOOTER_BYTES, readPart, SUMMARY } from './parts.js';
+import { FOOTER_BYTES, readPart, readRange, readTail, SUMMARY } from './parts.js';
 import type { TableContext, TableIndex } from './table-index.js';
 
 const scratch = new ByteBuffer();
@@ -15,12 +15,13 @@ export function readIndex(context: TableContext, path: string, fileBytes: number
   const file = context.descriptors.get(path);
   const footerOffset = fileBytes - FOOTER_BYTES;
   if (footerOffset < 0) throw damaged(path, fileBytes, 'the file is cut short');
-  readExactly(file, scratch.bytes, FOOTER_BYTES, footerOffset);
+  readTail(file, fileBytes);
+  readRange(file, footerOffset, FOOTER_BYTES, scratch);
   const format = checkStamp(scratch.bytes.subarray(6), 'table', path, footerOffset + 6);
   const offset = scratch.bytes.readUIntLE(0, 6);
   const frameBytes = footerOffset - offset;
   if (frameBytes < FRAME_HEADER_BYTES) throw damaged(path, footerOffset, 'a bad footer');
-  readExactly(file, scratch.bytes, FRAME_HEADER_BYTES, offset);
+  readRange(file, offset, FRAME_HEADER_BYTES, scratch);
   if (claimedFrameBytes(scratch, 0) !== frameBytes) {
     throw damaged(path, offset, 'the footer does not lead to an index');
   }

@@ -51,7 +51,7 @@ export class TableWriter {
     identity: Pick<TableMeta, 'id' | 'folder' | 'endSeqno'>,
   ) {
     const { dictionary } = settings;
-    this.meta = { ...newTableMeta(), ...identity, dictionary: dictionary?.id ?? 0 };
+    this.meta = Object.assign(newTableMeta(), identity, { dictionary: dictionary?.id ?? 0 });
     this.block = spare?.block ?? new BlockBuilder();
     this.hashes = spare?.hashes ?? new ByteBuffer();
     spare = undefined;

@@ -57,7 +57,8 @@ export class Table {
     const { context } = this;
     const { counters } = context;
     const index = this.index();
-    const isFiltered = !isLast || (context.lastTableHits < HITS_TO_TRUST && !index.isFilterDear(hash));
+    const isFiltered =
+      !isLast || (context.lastTableHits < HITS_TO_TRUST && !index.isFilterDear(hash));
     const { lastTableHits } = context;
     if (isLast) context.lastTableHits = 0;
     if (isFiltered && !index.mayContain(hash)) {

@@ -2,7 +2,7 @@
 
 import { deepestStacks } from '../gather.js';
 import type { Planner } from '../plan.js';
-import { sink, sinkCheapest } from '../sink.js';
+import { sink, sinkCheapest, sinkTables } from '../sink.js';
 import type { MergePolicy } from './policy.js';
 import { tiering } from './tiering.js';
 
@@ -46,7 +46,7 @@ export const lazyLeveling: MergePolicy = {
     if (!feedsDeepest(planner, level)) return tiering.relieve(planner, level, reason);
     const target = planner.newestRunAt(deepest);
     if (level === 0) return sink(planner, reason, runs, target);
-    return planner.into(reason, deepestStacks(planner, level, deepest), target);
+    return sinkTables(planner, reason, deepestStacks(planner, level, deepest), target);
   },
 
   level0Memtables: tiering.level0Memtables,

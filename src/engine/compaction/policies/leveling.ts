@@ -22,11 +22,17 @@ export const leveling: MergePolicy = {
     if (runs.length > 1) {
       return sink(planner, 'several runs', runs.slice(0, -1), runs[runs.length - 1]);
     }
-    const excess = geometry.weights[level] - geometry.target(level);
-    const excessBytes = excess * planner.manifest.tuning.memtableBytes;
-    const isInEntries = planner.manifest.tuning.memtableEntries !== undefined;
     const target = planner.newestRunAt(level + 1);
-    return sinkCheapest(planner, reason, runs[0], target, isInEntries ? 0 : excessBytes);
+    // As in the textbook a level then goes down whole, which halves what a merge into it costs.
+    if (geometry.isInEntries) return sink(planner, reason, runs, target);
+    const excess = geometry.weights[level] - geometry.target(level);
+    return sinkCheapest(
+      planner,
+      reason,
+      runs[0],
+      target,
+      excess * planner.manifest.tuning.memtableBytes,
+    );
   },
 
   level0Memtables: ({ geometry }) => geometry.target(0),
