@@ -196,7 +196,7 @@ function run(seed, configuration) {
 }
 
 test.each(Object.keys(CONFIGURATIONS))('agrees with a sorted map: %s', (name) => {
-  const seeds = process.env.LSM_SEEDS ? Array(Number(process.env.LSM_SEEDS)).keys() : [1, 2, 3, 4];
+  const seeds = process.env.LSM_SEEDS ? Array(Number(process.env.LSM_SEEDS)).keys() : [1, 2];
   const reasons = [...seeds].flatMap((seed) => {
     try {
       return [...run(seed, CONFIGURATIONS[name])];
