@@ -15,8 +15,9 @@ function fullBytes({ manifest, settings }: TreeState): number {
 /** Starts the active memtable. One commit that needs more than the usual room gets it. */
 export function startMemtable(state: TreeState, neededBytes: number): Memtable {
   const memtableBytes = fullBytes(state);
-  // With a flush still under way, this one is likely to fill too.
-  const expectedBytes = Math.max(neededBytes, state.sealed.length > 0 ? memtableBytes : 0);
+  // With a flush still under way, this one is likely to fill too. A sharer starts one each turn.
+  const isBusy = state.sealed.length > 0 || state.settings.shared;
+  const expectedBytes = Math.max(neededBytes, isBusy ? memtableBytes : 0);
   const arena = arenaPool.take(capacityFor(expectedBytes, memtableBytes));
   state.active = new Memtable(arena, state.nextSeqno);
   state.changed();

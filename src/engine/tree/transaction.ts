@@ -9,12 +9,15 @@ import type { Engine } from './engine.js';
 
 const FIRST_OVERLAY_BYTES = 4 * KIB;
 
+/** The batch of the transaction committed last, which spares the next one from growing its own. */
+let spare: WriteBatch | undefined;
+
 /**
  * A batch that can be read. The tree takes no other write meanwhile, so the batch's operations
  * already have their final seqnos, and lie in private memtables on top of a snapshot.
  */
 export class Transaction extends Reader {
-  private readonly writes = new WriteBatch();
+  private readonly writes = spare ?? new WriteBatch();
   private readonly base: Snapshot;
   /** Newest first. Writes are copied here only when a read asks. */
   private readonly overlays: Memtable[] = [];
@@ -24,6 +27,7 @@ export class Transaction extends Reader {
 
   private constructor(engine: Engine) {
     super();
+    spare = undefined;
     this.base = engine.snapshot();
   }
 
@@ -48,6 +52,8 @@ export class Transaction extends Reader {
       transaction.base.close();
     }
     engine.commit(transaction.writes, sync);
+    transaction.writes.clear();
+    spare = transaction.writes;
     return result;
   }
 

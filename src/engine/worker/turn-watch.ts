@@ -33,7 +33,7 @@ export const CLOSED = 3;
 /** How long a busy holder keeps the turn though others wait. Each turn costs a flush. */
 const TURN_MS = 100;
 const QUIET_POLL_MS = 10;
-const CONTENDED_POLL_MS = 2;
+const CONTENDED_POLL_MS = 4;
 const CONTENDED_FOR_MS = 500;
 
 export interface WatchedTurn {
@@ -77,7 +77,8 @@ export function watchTurn({ slots, lockDescriptor, probeDescriptor }: WatchedTur
     } finally {
       Atomics.store(slots, WATCH, WATCHED);
     }
-    setTimeout(poll, nowMs - contendedMs < CONTENDED_FOR_MS ? CONTENDED_POLL_MS : QUIET_POLL_MS);
+    const isContended = slots[TURN] !== NOT_HELD && nowMs - contendedMs < CONTENDED_FOR_MS;
+    setTimeout(poll, isContended ? CONTENDED_POLL_MS : QUIET_POLL_MS);
   }
 
   if (Atomics.compareExchange(slots, WATCH, UNWATCHED, WATCHED) === UNWATCHED) poll();
