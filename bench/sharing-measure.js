@@ -56,7 +56,7 @@ const ROWS = {
     const random = seeded(id);
     const account = () => `account:${Math.floor(random() * ACCOUNTS)}`;
     await setTimeout(startAtMs - Date.now());
-    let [commits, longestMs] = [0, 0];
+    let [commits, earlyCommits, longestMs] = [0, 0, 0];
     for (let lastMs = performance.now(); Date.now() < startAtMs + seconds * 1000; commits++) {
       const [from, to] = [account(), account()];
       db.transaction((tx) => {
@@ -69,6 +69,7 @@ const ROWS = {
       const nowMs = performance.now();
       longestMs = Math.max(longestMs, nowMs - lastMs);
       lastMs = nowMs;
+      if (Date.now() < startAtMs + seconds * 500) earlyCommits++;
     }
     const total = db.transaction((tx) =>
       Array.from({ length: ACCOUNTS }, (_, i) => Number(tx.get(`account:${i}`) ?? 0)).reduce(
@@ -77,7 +78,7 @@ const ROWS = {
     );
     assert.equal(total, 0);
     await db.close();
-    return { commits, longestMs };
+    return { commits, earlyCommits, longestMs };
   },
 
   /** Puts as fast as it can, and never lets its event loop run. */

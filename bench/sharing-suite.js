@@ -21,7 +21,7 @@ import {
 } from './system.js';
 
 const WRITERS = 4;
-const SECONDS = 10;
+const SECONDS = 20;
 const START_UP_MS = 1500;
 const ONE_SHOTS = 20;
 
@@ -74,6 +74,7 @@ async function contended(path, runs) {
     );
   const most = (numbers) => Math.max(...numbers);
   row('Commits a second, all together', 'perSecond', median);
+  row('The same in the first half, while the code warms up', 'earlyPerSecond', median);
   row("The slowest process's share, %", 'leastShare', median);
   row('Longest wait of any run, ms', 'longestMs', most);
   row('Most tables seen in level 0', 'mostTables', most);
@@ -102,6 +103,7 @@ async function transactions(path, store) {
   const total = commits.reduce((a, b) => a + b);
   return {
     perSecond: total / SECONDS,
+    earlyPerSecond: figures.reduce((sum, one) => sum + one.earlyCommits, 0) / (SECONDS / 2),
     leastShare: (100 * Math.min(...commits)) / total,
     longestMs: Math.max(...figures.map((one) => one.longestMs)),
     mostTables: tables.length > 0 ? Math.max(...tables) : NaN,
