@@ -50,10 +50,10 @@ test('a writer that outruns compaction starves no level, and three jobs run side
   let [puts, mostAtOnce, worstShare] = [0, 0, 0];
   const dueAt = new WeakMap();
   const watch = {
-    // A job takes as long as 15 puts for each memtable that it reads, or until the writer waits.
+    // A job takes as long as 30 puts for each memtable that it reads, or until the writer waits.
     holds(job) {
       if (job.memtable) return false;
-      if (!dueAt.has(job)) dueAt.set(job, puts + memtablesIn(job) * 15);
+      if (!dueAt.has(job)) dueAt.set(job, puts + memtablesIn(job) * 30);
       mostAtOnce = Math.max(mostAtOnce, running.add(job).size);
       return puts < dueAt.get(job) && !random.chance(0.002);
     },

@@ -50,7 +50,7 @@ export function falsePositiveRate(
   return rateAt(high, ownEntries);
 }
 
-/** The entries of the runs that are to be expected above a new one in `level`. */
+/** The entries of the runs that are to be expected on top of a new one in `level`. */
 function runsToCome(planner: Planner, level: number, newEntries: number): number[] {
   const { manifest, geometry } = planner;
   const { levelRatio, mergePolicy, memtableEntries } = manifest.tuning;
@@ -62,6 +62,13 @@ function runsToCome(planner: Planner, level: number, newEntries: number): number
   const runs = (count: number, size: number): number[] =>
     Array<number>(Math.max(0, Math.floor(count))).fill(size);
   const sizes = runs(runsPerLevel - (level === 0 ? planner.runsAt(0).length + 1 : 0), flushEntries);
+  const isTiered =
+    mergePolicy === 'tiering' || (mergePolicy !== 'leveling' && level < manifest.levels.length - 1);
+  if (level > 0 && isTiered) {
+    sizes.push(
+      ...runs(runsPerLevel * USUAL_FULLNESS - planner.runsAt(level).length - 1, newEntries),
+    );
+  }
   for (let upper = 1; upper < level; upper++) {
     if (mergePolicy === 'leveling') {
       const usual = geometry.target(upper) * USUAL_FULLNESS * flushEntries;

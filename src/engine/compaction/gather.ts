@@ -79,12 +79,12 @@ export function stackOnto(
         .every(({ tables }) => overlapping(tables, smallest, smallest).length === 0),
     ),
   );
-  return planner.into(
-    reason,
-    upper,
-    target,
-    bottom.map(({ smallest }) => smallest),
-  );
+  // Not before the first, nor at a small one: that would only make more small ones.
+  const leastBytes = planner.geometry.tableBytes(level) / 8;
+  const starts = bottom
+    .filter((table) => workBytes(table) >= leastBytes)
+    .map(({ smallest }) => smallest);
+  return planner.into(reason, upper, target, starts.sort().slice(1));
 }
 
 function within(planner: Planner, level: number, span: [KeyText, KeyText]): PlacedRun[] {
