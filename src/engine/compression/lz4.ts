@@ -9,6 +9,8 @@
 import { copyBytes, copyWords, type Memory, sharedLength } from '../base/slice.js';
 
 const MIN_MATCH = 4;
+/** In a packed value, shorter matches save nothing in the end, and a third more of them slow its reads. */
+const MIN_PACKED_MATCH = 6;
 const MAX_DISTANCE = 65_535;
 /** The standard wants the last five bytes as literals, and no match to start in the last twelve. */
 const LAST_LITERALS = 5;
@@ -24,13 +26,20 @@ export function compressedBound(length: number): number {
   return length + Math.ceil(length / 255) + 16;
 }
 
-/** Where each four bytes of a dictionary lie, by their hash. */
+/** Where each six bytes of a dictionary lie, by their hash. */
 export function hashDictionary({ view }: Memory, length: number): Uint16Array {
   const table = new Uint16Array(1 << DICTIONARY_HASH_BITS);
-  for (let at = 0; at + MIN_MATCH <= length; at++) {
-    table[Math.imul(view.getInt32(at, true), HASH_FACTOR) >>> (32 - DICTIONARY_HASH_BITS)] = at;
+  for (let at = 0; at + MIN_PACKED_MATCH <= length; at++) {
+    table[dictionarySlot(view, at)] = at;
   }
   return table;
+}
+
+function dictionarySlot(view: DataView, at: number): number {
+  const head = Math.imul(view.getInt32(at, true), HASH_FACTOR);
+  return (
+    Math.imul(head + view.getUint16(at + 4, true), HASH_FACTOR) >>> (32 - DICTIONARY_HASH_BITS)
+  );
 }
 
 /**
@@ -49,7 +58,7 @@ export function compress(
   const shift = end - start <= SHORT_BYTES ? 24 : 20;
   lastSeen.fill(start, 0, 1 << (32 - shift));
   const low = table ? 0 : start;
-  const searchEnd = end - (table ? MIN_MATCH - 1 : LAST_MATCH_START);
+  const searchEnd = end - (table ? MIN_PACKED_MATCH - 1 : LAST_MATCH_START);
   const matchEnd = end - (table ? 0 : LAST_LITERALS);
   let anchor = start;
   let position = start;
@@ -68,13 +77,13 @@ export function compress(
       length = sharedLength(view, match, view, position, matchEnd - position);
     }
     if (table) {
-      const other = table[hash >>> (32 - DICTIONARY_HASH_BITS)];
+      const other = table[dictionarySlot(view, position)];
       if (view.getInt32(other, true) === word) {
         const otherLength = sharedLength(view, other, view, position, matchEnd - position);
         if (otherLength > length) [match, length] = [other, otherLength];
       }
     }
-    if (length === 0) {
+    if (length < (table ? MIN_PACKED_MATCH : MIN_MATCH)) {
       // The stride grows over data that does not repeat.
       position += 1 + (misses++ >> 5);
       continue;

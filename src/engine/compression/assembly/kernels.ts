@@ -3,6 +3,7 @@
 // functions may read and write up to 16 bytes past what they are given.
 
 const MIN_MATCH: usize = 4;
+const MIN_PACKED_MATCH: usize = 6;
 const DICTIONARY_HASH_BITS: u32 = 14;
 const SHORT_BYTES: usize = 512;
 /** The positions last seen in the input lie at the start of the memory. */
@@ -45,8 +46,9 @@ export function compress(low: usize, start: usize, end: usize, at: usize, table:
   const shift: u32 = end - start <= SHORT_BYTES ? 24 : 20;
   const seenBytes: usize = 2 << (32 - shift);
   for (let i: usize = 0; i < seenBytes; i += 16) v128.store(SEEN + i, i8x16.splat(0));
-  const searchEnd = end - (table ? 3 : 12);
+  const searchEnd = end - (table ? MIN_PACKED_MATCH - 1 : 12);
   const matchEnd = end - (table ? 0 : 5);
+  const leastLength = table ? MIN_PACKED_MATCH : MIN_MATCH;
   let anchor = start;
   let position = start;
   let misses: usize = 0;
@@ -61,7 +63,8 @@ export function compress(low: usize, start: usize, end: usize, at: usize, table:
       length = matchLength(match, position, matchEnd);
     }
     if (table) {
-      const other = low + load<u16>(table + ((hash >>> (32 - DICTIONARY_HASH_BITS)) << 1));
+      const longHash = (hash + <u32>load<u16>(position + 4)) * 0x9e3779b1;
+      const other = low + load<u16>(table + ((longHash >>> (32 - DICTIONARY_HASH_BITS)) << 1));
       if (load<u32>(other) === word) {
         const otherLength = matchLength(other, position, matchEnd);
         if (otherLength > length) {
@@ -70,7 +73,7 @@ export function compress(low: usize, start: usize, end: usize, at: usize, table:
         }
       }
     }
-    if (length === 0) {
+    if (length < leastLength) {
       position += 1 + (misses++ >> 5);
       continue;
     }
