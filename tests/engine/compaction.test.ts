@@ -241,3 +241,17 @@ describe('policies', () => {
     expect(monkey.bytes / uniform.bytes).toBeLessThan(1.03);
   });
 });
+
+test('at rest, a level 0 that is not yet full goes down only if that is cheap', () => {
+  const [small, large] = [400, 2400].map((count) => {
+    const engine = quickEngine({ tuning: { memtableBytes: MEMTABLE } });
+    load(engine, 0, count);
+    engine.compact();
+    load(engine, count, count + 170);
+    engine.flush();
+    engine.writer().scheduler.compactions.isAtRest = true;
+    engine.settle();
+    return engine.state.manifest.levels[0].length;
+  });
+  expect([small, large]).toEqual([0, 3]);
+});

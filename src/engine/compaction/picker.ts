@@ -15,6 +15,7 @@ const POLICIES = { leveling, tiering, 'lazy-leveling': lazyLeveling };
 /** At this many runs, the newest of level 0 merge with each other. */
 const LEVEL0_RUNS = 8;
 const JOIN_RATIO = 4;
+const EARLY_DRAIN_RATIO = 6;
 /** No more than this many memtables' worth counts as small flushes. */
 const SMALL_MEMTABLES = 1.5;
 
@@ -77,6 +78,17 @@ function* stepsDue(planner: Planner, situation: Situation): Generator<Plan | und
   yield* shapeSteps(planner);
   yield* reclaimSpace(planner, situation, (reason) => drainLevel0(planner, reason));
   yield moveToLevelFolder(planner);
+  if (situation.isAtRest) yield drainForReads(planner);
+}
+
+/** Once writes have paused, level 0 goes down early where that is cheap: every read asks its runs. */
+function drainForReads(planner: Planner): Plan | undefined {
+  const { weights, lastLevel, baseLevel } = planner.geometry;
+  if (policyOf(planner.manifest) !== leveling || lastLevel === 0 || planner.runs.length < 3)
+    return undefined;
+  const isCheap =
+    weights[0] >= Math.max(SMALL_MEMTABLES, (weights[baseLevel] ?? 0) / EARLY_DRAIN_RATIO);
+  return isCheap ? drainLevel0(planner, 'at rest') : undefined;
 }
 
 /**
