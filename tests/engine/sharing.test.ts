@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { runInline } from '../../src/engine/worker/job-runner.js';
+import { IS_ASKED } from '../../src/engine/worker/turn-watch.js';
 import { readAll } from '../support/model.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
@@ -59,6 +60,15 @@ test('it counts what others wrote, and what can no longer be aborted', () => {
   first.put('d', '4');
   first.close('abort');
   expect(readAll(other).map(([key]) => key)).toEqual(['a', 'b', 'c']);
+});
+
+test('a holder that is asked during a call flushes, and counts those writes as handed over', () => {
+  const engine = openShared(new SimulatedDisk());
+  engine.withTurn(() => {
+    engine.put('a', '1');
+    engine.sharing.turn.slots[IS_ASKED] = 1;
+  });
+  expect([engine.state.manifest.endSeqno, engine.sharedWrites().handedOver]).toEqual([1, 1]);
 });
 
 test('a refresh reads only what is new', () => {

@@ -146,8 +146,13 @@ export class Sharing implements TurnGate {
 
   /** Quicker than that the next holder replays the log, and then flushes it. */
   private flushForTheNext(): void {
-    const { writer } = this;
-    this.inBackground(() => writer.scheduler.wait(writer.startFlush(), 'flushes'));
+    const { writer, state } = this;
+    this.inBackground(() => {
+      const abortable = state.active?.count ?? 0;
+      const isFlushed = writer.startFlush();
+      this.follower.handedOverWrites += abortable;
+      writer.scheduler.wait(isFlushed, 'flushes');
+    });
   }
 
   private schedule(): void {
