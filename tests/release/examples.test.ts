@@ -35,13 +35,16 @@ test.each(['README.md', 'docs/workloads.md'])('the commands in %s print what it 
   }
 });
 
-test("the README's shell transcript is what a terminal shows", async () => {
-  const [transcript] = blocksOf('README.md', 'text');
-  const shell = onTerminal([LSM, 'db'], { cwd: scratch(), cols: 80 });
-  await shell.sees('lsm> ');
-  for (const [, line] of transcript.matchAll(/^.*lsm> (.*)/gm)) await shell.run(line);
-  expect(shell.text().slice(shell.text().indexOf('lsm> '))).toBe(`${transcript}lsm> `);
-});
+test.each(['README.md', 'docs/walkthrough.md'])(
+  'the shell in %s is what a terminal shows',
+  async (page) => {
+    const transcript = blocksOf(page, 'text').join('');
+    const shell = onTerminal([LSM, 'db'], { cwd: scratch(), cols: 80 });
+    await shell.sees('lsm> ');
+    for (const [, line] of transcript.matchAll(/^.*lsm> (.*)/gm)) await shell.run(line);
+    expect(shell.text().slice(shell.text().indexOf('lsm> '))).toBe(`${transcript}lsm> `);
+  },
+);
 
 test.each([
   ['README.md', 'Ada\nuser:1 Ada\nuser:2 Grace\n'],
