@@ -12,11 +12,26 @@ test('loses nothing that was synced, at 15,000 crash points and with failing cal
   expect(points).toBeGreaterThanOrEqual(15_000);
 });
 
-test('a tree whose first manifest was never synced is not left with a log and no manifest', () => {
+function diskWithUnsyncedTree() {
   const first = new SimulatedDisk();
   first.before = (call, path) => call === 'syncFolder' && path === '/db' && 'EIO';
   expect(() => Engine.open('/db', { fs: first })).toThrow(/EIO/);
-  const fs = first.afterKill();
+  return first.afterKill();
+}
+
+test.each([{ shared: true }, { tuning: { levelDirs: [{ firstLevel: 1, folder: '/far' }] } }])(
+  'what is left of a tree whose first manifest was never synced can become one: %j',
+  (options) => {
+    const fs = diskWithUnsyncedTree();
+    Engine.open('/db', { fs, ...options });
+    for (let seed = 0; seed < 100; seed++) {
+      expect(Engine.open('/db', { fs: fs.afterPowerCut(seeded(seed)) }).get('k')).toBeUndefined();
+    }
+  },
+);
+
+test('a tree whose first manifest was never synced is not left with a log and no manifest', () => {
+  const fs = diskWithUnsyncedTree();
   Engine.open('/db', { fs }).put('k', 'v');
   for (let seed = 0; seed < 50; seed++) {
     expect(fs.afterPowerCut(seeded(seed)).kind('/db/MANIFEST')).toBe('file');

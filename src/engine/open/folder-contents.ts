@@ -8,6 +8,7 @@ import {
   NEXT_MANIFEST_NAME,
   parseFileName,
   READERS_LOCK_NAME,
+  SHARING_NAME,
   WRITER_LOCK_NAME,
 } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
@@ -20,6 +21,7 @@ import type { TableMeta } from '../table/table-meta.js';
 const IGNORED_NAMES = [
   WRITER_LOCK_NAME,
   READERS_LOCK_NAME,
+  SHARING_NAME,
   NEXT_MANIFEST_NAME,
   '.DS_Store',
   '.gitignore',

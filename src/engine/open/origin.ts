@@ -36,7 +36,11 @@ export function claimLevelFolders(fs: FileSystem, layout: Layout, used: string[]
   const next =
     [...used, ...former].length > 0 ? [layout.folder, ...used, ...former].join('\0') : '';
   if (next === '' && note !== '') removeIfPossible(fs, path);
-  else if (next !== note) writeNote(fs, path, next);
+  else if (next !== note) {
+    // A note that outlived a new tree's manifest would pass for someone else's file.
+    fs.syncFolder(layout.folder);
+    writeNote(fs, path, next);
+  }
   return former.flatMap(leftovers);
 }
 
