@@ -44,6 +44,21 @@ test.each([
   expect(readAll(engine)).toHaveLength(11_000);
 });
 
+test.each(POLICIES)('no job grows under %s when one key follows all rising ones', (mergePolicy) => {
+  const sizes = [];
+  const engine = quickEngine(
+    { tuning: { memtableBytes: MEMTABLE, levelRatio: 6, mergePolicy } },
+    { onJob: (job) => job.action === 'merge' && sizes.push(memtablesIn(job)) },
+  );
+  for (let i = 0; i < 11_000; i++) {
+    engine.put(`log:${padded(i, 8)}`, record(i));
+    if (i % 10 === 0) engine.put('next', `${i}`);
+  }
+  engine.settle();
+  expect(Math.max(...sizes)).toBeLessThanOrEqual(16);
+  expect([readAll(engine).length, engine.get('next').text()]).toEqual([11_001, '10990']);
+});
+
 test('a writer that outruns compaction starves no level, and three jobs run side by side', () => {
   const random = seeded(1);
   const running = new Set();

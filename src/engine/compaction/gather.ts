@@ -11,6 +11,8 @@ import { overlapIn, type Plan, type Planner, workBytes } from './plan.js';
 /** Tables of one level that are linked by their overlaps. */
 interface Stack {
   span: [KeyText, KeyText];
+  /** In the order of their smallest keys. */
+  tables: TableMeta[];
   runs: Set<number>;
   workBytes: number;
 }
@@ -21,10 +23,16 @@ const stacksIn = remembered((level: Level): Stack[] => {
     let stack = stacks.at(-1);
     if (!stack || table.smallest > stack.span[1]) {
       stacks.push(
-        (stack = { span: [table.smallest, table.largest], runs: new Set(), workBytes: 0 }),
+        (stack = {
+          span: [table.smallest, table.largest],
+          tables: [],
+          runs: new Set(),
+          workBytes: 0,
+        }),
       );
     }
     if (table.largest > stack.span[1]) stack.span[1] = table.largest;
+    stack.tables.push(table);
     stack.runs.add(table.run);
     stack.workBytes += workBytes(table);
   }
@@ -36,20 +44,52 @@ export function depthOf(level: Level): number {
   return stacksIn(level).reduce((most, { runs }) => Math.max(most, runs.size), 0);
 }
 
-/** The deepest stack of a level that no other job has, with as many as deep ones after it as fit. */
-export function deepestStacks(planner: Planner, level: number, toLevel: number): PlacedRun[] {
+/**
+ * Hands `merge` the deepest stack of a level that no other job has, with as many as deep ones after
+ * it as fit. A stack that is too much for one job is first cut in two.
+ */
+export function gather(
+  planner: Planner,
+  [level, toLevel]: [number, number],
+  merge: (stacks: PlacedRun[]) => Plan,
+): Plan {
   const stacks = stacksIn(planner.manifest.levels[level]);
   const free = stacks.filter(({ span }) => planner.isFree([level, toLevel], span));
   const first = (free.length > 0 ? free : stacks).reduce((a, b) =>
     b.runs.size > a.runs.size ? b : a,
   );
+  const cut = first.workBytes > planner.budgetBytes ? thinnestCut(first) : undefined;
+  if (cut) {
+    const place = { level, run: cut.table.run };
+    return planner.merge('a long stack', [{ ...place, tables: [cut.table] }], place, [cut.key]);
+  }
   let [last, bytes] = [first, first.workBytes];
   for (const stack of stacks.slice(stacks.indexOf(first) + 1)) {
     bytes += stack.workBytes;
     if (stack.runs.size < first.runs.size || bytes > planner.budgetBytes / 2) break;
     last = stack;
   }
-  return within(planner, level, [first.span[0], last.span[1]]);
+  return merge(within(planner, level, [first.span[0], last.span[1]]));
+}
+
+/**
+ * The key that the fewest tables reach across, with one of those. Each cut leaves it one fewer, so
+ * it stays the choice until the stack parts. Both parts keep as many tables as there are runs.
+ */
+function thinnestCut({ tables, runs }: Stack): { key: KeyText; table: TableMeta } | undefined {
+  let best: { key: KeyText; table: TableMeta } | undefined;
+  let leastCost = Infinity;
+  let across: TableMeta[] = [];
+  for (const [i, table] of tables.slice(0, -runs.size).entries()) {
+    const key = table.smallest;
+    across = across.filter(({ largest }) => largest >= key);
+    const cost = across.length + Math.abs(i / tables.length - 1 / 2);
+    if (i >= runs.size && tables[i - 1].smallest < key && cost < leastCost) {
+      [best, leastCost] = [{ key, table: across[0] }, cost];
+    }
+    across.push(table);
+  }
+  return best;
 }
 
 /** The stack that a table is part of. */

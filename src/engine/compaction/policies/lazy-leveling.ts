@@ -1,6 +1,6 @@
 // Dostoevsky's: tiering everywhere but in the deepest level that has tables, which is one run.
 
-import { deepestStacks } from '../gather.js';
+import { gather } from '../gather.js';
 import type { Planner } from '../plan.js';
 import { sink, sinkCheapest, sinkTables } from '../sink.js';
 import type { MergePolicy } from './policy.js';
@@ -46,7 +46,9 @@ export const lazyLeveling: MergePolicy = {
     if (!feedsDeepest(planner, level)) return tiering.relieve(planner, level, reason);
     const target = planner.newestRunAt(deepest);
     if (level === 0) return sink(planner, reason, runs, target);
-    return sinkTables(planner, reason, deepestStacks(planner, level, deepest), target);
+    return gather(planner, [level, deepest], (stacks) =>
+      sinkTables(planner, reason, stacks, target),
+    );
   },
 
   level0Memtables: tiering.level0Memtables,

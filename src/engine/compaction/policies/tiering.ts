@@ -1,6 +1,6 @@
 // Each level gathers `levelRatio` runs, and then merges them into one run of the next.
 
-import { deepestStacks, depthOf, stackOnto } from '../gather.js';
+import { depthOf, gather, stackOnto } from '../gather.js';
 import type { Planner } from '../plan.js';
 import type { MergePolicy } from './policy.js';
 
@@ -23,9 +23,11 @@ export const tiering: MergePolicy = {
       return stackOnto(planner, reason, planner.runsAt(0).slice(-runsPerLevel(planner)), 1);
     }
     if (level === planner.geometry.lastLevel) {
-      return planner.inPlace(reason, deepestStacks(planner, level, level));
+      return gather(planner, [level, level], (stacks) => planner.inPlace(reason, stacks));
     }
-    return stackOnto(planner, reason, deepestStacks(planner, level, level + 1), level + 1);
+    return gather(planner, [level, level + 1], (stacks) =>
+      stackOnto(planner, reason, stacks, level + 1),
+    );
   },
 
   level0Memtables: runsPerLevel,
