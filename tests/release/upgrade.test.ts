@@ -48,6 +48,18 @@ test('reading changes nothing, the first write moves the manifest, and compactio
   expect(lsm(path, '-b', 'verify').status).toBe(0);
 });
 
+test('compact folds in the levels that a lowered limit has left beyond the last', () => {
+  const path = copyOf('format-1/plain');
+  const engine = Engine.open(path, {});
+  const entries = readAll(engine);
+  // As the first release leaves it, when it is killed after it has stored the limit.
+  engine.state.manifest.tuning.maxLevels = 1;
+  expect(engine.state.manifest.levels.length).toBeGreaterThan(1);
+  engine.compact();
+  expect([engine.state.manifest.levels.length, readAll(engine)]).toEqual([1, entries]);
+  engine.close('flush');
+});
+
 test('a level 0 that the first release left out of order reads right, and is named by verify', () => {
   const path = copyOf('format-1-unordered');
   const check = (tree) =>

@@ -148,6 +148,8 @@ export class Writer {
     const { scheduler } = this;
     const { compactions, compactionLane, flushLane } = scheduler;
     this.startFlush();
+    // Its tables may lie beyond the last level, until the first change folds them in.
+    if (this.state.manifest.format === 1) this.state.install({});
     const request = compactions.request(range);
     return () => {
       try {
