@@ -142,8 +142,9 @@ export class JobOutput {
 
   private placeBlob(entry: Entry): BlobPointer {
     if (!entry.isIndirection()) {
-      const body = entry.body(this.body);
-      return this.blobWriter().add(entry.key, body, this.job.tuning.compression === 'lz4');
+      // The file first: an unpacked value lasts only until this thread unpacks another.
+      const writer = this.blobWriter();
+      return writer.add(entry.key, entry.body(this.body), this.job.tuning.compression === 'lz4');
     }
     const pointer = pointerOf(entry);
     const { fileId, frameBytes } = pointer;
