@@ -39,6 +39,10 @@ export class BlockLoader {
   }
 
   giveBack(): void {
+    this.window.clear();
+    this.unpacked.clear();
+    this.reader.block.aim(this.window, 0, 0);
+    this.entry.payload.aim(this.window, 0, 0);
     this.unpin();
     this.windowFile = undefined;
     if (idleLoaders.length < MAX_IDLE_LOADERS) idleLoaders.push(this);

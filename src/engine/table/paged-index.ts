@@ -26,9 +26,9 @@ export const BLOCKS_PER_PAGE = 1 << BLOCKS_SHIFT;
 export const LINES_PER_PAGE = 1 << LINES_SHIFT;
 const SUMMARY_HEAD_BYTES = 32;
 const POSITION_BYTES = 8;
-const MAX_DICTIONARIES = 128;
+const MAX_DICTIONARIES = 1024;
 
-/** This thread's latest dictionaries, by checksum. Most tables of a tree share a few. */
+/** This thread's latest dictionaries, by id and checksum. Most tables of a tree share a few. */
 const dictionaries = new Map<number, Dictionary>();
 /** Aimed at whichever index page is in use. */
 const page = new Fences();
@@ -119,8 +119,9 @@ export class PagedIndex implements TableIndex {
 
   dictionary(): Dictionary | undefined {
     if (this.dictionaryId === 0) return undefined;
-    const known = dictionaries.get(this.dictionaryChecksum);
-    return known?.id === this.dictionaryId ? known : this.loadDictionary();
+    const { dictionaryId: id, dictionaryChecksum: checksum } = this;
+    const known = dictionaries.get(id ^ checksum);
+    return known?.id === id && known.checksum === checksum ? known : this.loadDictionary();
   }
 
   blobReferences(): Map<number, number> {
@@ -193,7 +194,7 @@ export class PagedIndex implements TableIndex {
       }
       const [oldest] = dictionaries.keys();
       if (dictionaries.size >= MAX_DICTIONARIES) dictionaries.delete(oldest);
-      dictionaries.set(this.dictionaryChecksum, dictionary);
+      dictionaries.set(dictionary.id ^ dictionary.checksum, dictionary);
       return dictionary;
     } catch (error) {
       throw locate(error, this.path, STAMP_BYTES);
