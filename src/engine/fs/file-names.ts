@@ -22,6 +22,7 @@ export const NAMED_FILES = [
 
 const EXTENSIONS = { table: 'sst', log: 'wal', blob: 'blob' } as const;
 export type FileKind = keyof typeof EXTENSIONS;
+const KINDS: Partial<Record<string, FileKind>> = { sst: 'table', wal: 'log', blob: 'blob' };
 
 interface NumberedFile {
   kind: FileKind;
@@ -39,32 +40,37 @@ export function fileName(kind: FileKind, id: number): string {
 /** Recognises exactly the names that `fileName` makes. */
 export function parseFileName(name: string): NumberedFile | undefined {
   const id = parseInt(name, 10);
-  if (!(id > 0)) return undefined;
-  const kind = (Object.keys(EXTENSIONS) as FileKind[]).find((kind) => fileName(kind, id) === name);
-  return kind && { kind, id };
+  const kind = KINDS[name.slice(name.lastIndexOf('.') + 1)];
+  return id > 0 && kind && fileName(kind, id) === name ? { kind, id } : undefined;
 }
 
 /** Where one tree's files lie. In a level folder, which trees may share, names carry the tree's id. */
 export class Layout {
+  /** The folder and a separator. A `join` for each of thousands of files would slow an open. */
+  private readonly stem: string;
+
   constructor(
     readonly folder: string,
     readonly treeId: string,
-  ) {}
+  ) {
+    this.stem = join(folder, '_').slice(0, -1);
+  }
 
   path(kind: FileKind, id: number, levelFolder?: string): string {
     return levelFolder === undefined
-      ? join(this.folder, fileName(kind, id))
+      ? this.stem + fileName(kind, id)
       : join(levelFolder, `${this.treeId}-${fileName(kind, id)}`);
   }
 
   /** This tree's numbered files among the names in a folder, oldest first. */
   recognise(names: string[], levelFolder?: string): FoundFile[] {
     const prefix = levelFolder === undefined ? '' : `${this.treeId}-`;
-    return names
-      .flatMap(
-        (name) => (name.startsWith(prefix) && parseFileName(name.slice(prefix.length))) || [],
-      )
-      .map((file) => ({ ...file, path: this.path(file.kind, file.id, levelFolder) }))
-      .sort((a, b) => a.id - b.id);
+    const stem = levelFolder === undefined ? this.stem : join(levelFolder, '_').slice(0, -1);
+    const found: FoundFile[] = [];
+    for (const name of names) {
+      const file = name.startsWith(prefix) && parseFileName(name.slice(prefix.length));
+      if (file) found.push({ kind: file.kind, id: file.id, path: stem + name });
+    }
+    return found.sort((a, b) => a.id - b.id);
   }
 }
