@@ -23,10 +23,14 @@ test.each([{ shared: true }, { tuning: { levelDirs: [{ firstLevel: 1, folder: '/
   'what is left of a tree whose first manifest was never synced can become one: %j',
   (options) => {
     const fs = diskWithUnsyncedTree();
+    const images = [];
+    const random = seeded(1);
+    fs.before = () => {
+      for (let i = 0; i < 20; i++) images.push(fs.afterPowerCut(random));
+    };
     Engine.open('/db', { fs, ...options });
-    for (let seed = 0; seed < 100; seed++) {
-      expect(Engine.open('/db', { fs: fs.afterPowerCut(seeded(seed)) }).get('k')).toBeUndefined();
-    }
+    expect(images.some((image) => !image.kind('/db/MANIFEST'))).toBe(true);
+    for (const image of images) expect(Engine.open('/db', { fs: image }).get('k')).toBeUndefined();
   },
 );
 

@@ -55,7 +55,7 @@ test('compact folds in the levels that a lowered limit has left beyond the last'
   // As the first release leaves it, when it is killed after it has stored the limit.
   engine.state.manifest.tuning.maxLevels = 1;
   expect(engine.state.manifest.levels.length).toBeGreaterThan(1);
-  engine.compact();
+  engine.compact({ end: Buffer.from('a') });
   expect([engine.state.manifest.levels.length, readAll(engine)]).toEqual([1, entries]);
   engine.close('flush');
 });
