@@ -84,8 +84,9 @@ function* stepsDue(planner: Planner, situation: Situation): Generator<Plan | und
 /** Once writes have paused, level 0 goes down early where that is cheap: every read asks its runs. */
 function drainForReads(planner: Planner): Plan | undefined {
   const { weights, lastLevel, baseLevel } = planner.geometry;
-  if (policyOf(planner.manifest) !== leveling || lastLevel === 0 || planner.runs.length < 3)
+  if (policyOf(planner.manifest) !== leveling || lastLevel === 0 || planner.runs.length < 3) {
     return undefined;
+  }
   const isCheap =
     weights[0] >= Math.max(SMALL_MEMTABLES, (weights[baseLevel] ?? 0) / EARLY_DRAIN_RATIO);
   return isCheap ? drainLevel0(planner, 'at rest') : undefined;
