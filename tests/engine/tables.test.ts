@@ -85,7 +85,9 @@ describe('a dictionary', () => {
     for (const path of tables) fs.truncateSync(path, fs.statSync(path).size - 30);
     const rescued = newTreePath();
     expect(finish(repair(folder, rescued, {})).keys).toBe(5000);
-    expect(Engine.open(rescued, { readOnly: true }).get(scattered(77)).text()).toBe(record(77));
+    const engine = Engine.open(rescued, { readOnly: true });
+    expect(engine.get(scattered(77)).text()).toBe(record(77));
+    engine.close();
   });
 
   test('leaves no byte of a table unchecked', () => {

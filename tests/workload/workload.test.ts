@@ -101,7 +101,7 @@ test("each level's files lie in its folder, across file systems, and the tree re
   const [db, near] = [newTreePath(), join(scratch(), 'with-dash')];
   const far = scratch(fs.existsSync('/dev/shm') ? '/dev/shm' : undefined);
   lsmTree(
-    lines(2000, (i) => `p ${i} ${i}`),
+    lines(2200, (i) => `p ${i} ${i}`),
     '--db',
     db,
     '-b',
