@@ -75,7 +75,9 @@ class CrashRun {
     this.shared = seed % 4 === 2;
     this.weights = { ...WEIGHTS, handOver: this.shared ? 25 : 0 };
     this.disk = new SimulatedDisk();
-    if (skipsSync) this.disk.skipsSync = skipsSync;
+    // A run that looks for the harm of a skipped sync has nothing to find before the first.
+    this.isCrashing = !skipsSync;
+    if (skipsSync) this.disk.skipsSync = () => skipsSync() && (this.isCrashing = true);
   }
 
   run() {
@@ -140,6 +142,7 @@ class CrashRun {
 
   /** Crashes a copy of the disk and recovers it. Some recoveries are crashed in turn. */
   crash(disk, depth) {
+    if (!this.isCrashing) return;
     const { random } = this;
     const isKill = random.chance(0.2);
     const image = isKill ? disk.afterKill() : disk.afterPowerCut(random);

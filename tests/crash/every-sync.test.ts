@@ -27,7 +27,7 @@ test('finds the syncs in the source', () => {
 
 test.each(SITES)('a run fails without the sync at %s', (site) => {
   const skipsSync = () => {
-    const callers = new Error().stack.split('\n').slice(3);
+    const callers = new Error().stack.split('\n').slice(4);
     return callers.find((line) => !line.includes('guarded-file-system')).includes(`${site}:`);
   };
   expect(() => {
