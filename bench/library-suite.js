@@ -2,6 +2,7 @@
 
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { dbBench } from './db-bench.js';
 import { packageRecords } from './values.js';
 import {
   digits,
@@ -161,17 +162,12 @@ export function librarySuite(settings, setName) {
 function measureRocks(spec, { count, cacheBytes, fills, base, scratch, filled }) {
   const [name, ...flags] = spec.split(' ');
   const bench = (names, ...more) =>
-    run([
-      'db_bench',
+    dbBench(
       `--benchmarks=${names}`,
       `--num=${count}`,
-      '--key_size=16',
-      '--value_size=100',
-      '--compression_type=lz4',
-      '--bloom_bits=10',
       ...(cacheBytes ? [`--cache_size=${cacheBytes}`] : []),
       ...more,
-    ]).stdout;
+    );
   if (!fills && !filled.has('db_bench')) {
     bench('filluniquerandom,flush,waitforcompaction', `--db=${base}`, '--batch_size=1000');
   }

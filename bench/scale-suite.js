@@ -5,6 +5,7 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { KEY_BYTES, VALUE_BYTES } from './data.js';
+import { dbBench } from './db-bench.js';
 import { plotRates } from './plot.js';
 import {
   digits,
@@ -104,22 +105,17 @@ function afterKill(path, { key, value }) {
 function loadRocks(folder, count, step) {
   const [path, report] = [join(folder, 'rocks'), join(folder, 'rocks.csv')];
   quiesce();
-  const { stdout } = run([
-    'db_bench',
+  const stdout = dbBench(
     '--benchmarks=fillrandom',
     `--db=${path}`,
     // Keys are drawn from as many as ours are, so that hardly any comes twice.
     `--num=${2 ** 32}`,
     `--writes=${count}`,
     '--batch_size=1000',
-    `--key_size=${KEY_BYTES}`,
-    `--value_size=${VALUE_BYTES}`,
-    '--compression_type=lz4',
-    '--bloom_bits=10',
     '--histogram=1',
     '--report_interval_seconds=1',
     `--report_file=${report}`,
-  ]);
+  );
   remove(path);
   let total = 0;
   const rows = fs.readFileSync(report, 'utf8').trim().split('\n').slice(1);
