@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
 
-export { LsmError, type LsmErrorCode } from './engine/basics.js';
-export type { TreeStats } from './engine/index.js';
+export { type Data, type Logger, LsmError, type LsmErrorCode } from './engine/basics.js';
+export type { LevelDir, TreeStats } from './engine/index.js';
 export type { Loss, Problem, RepairReport, VerifyReport } from './engine/inspect.js';
 export type { Batch } from './library/batch.js';
 export { LsmTree } from './library/lsm-tree.js';
@@ -9,6 +9,7 @@ export type { Snapshot } from './library/snapshot.js';
 export type { Transaction } from './library/transaction.js';
 export type {
   DeleteOptions,
+  Encoding,
   OpenOptions,
   PutOptions,
   RangeOptions,

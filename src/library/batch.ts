@@ -1,7 +1,7 @@
 import { type Data, LsmError } from '../engine/basics.js';
 import { type Engine, WriteBatch } from '../engine/index.js';
 import { checkOptions, WRITE } from './arguments.js';
-import type { WriteOptions } from './options.js';
+import type { TtlOptions, WeakOptions, WriteOptions } from './options.js';
 import { addDelete, addDeleteRange, addPut } from './writes.js';
 
 /** The buffer of the batch committed last, which spares the next one from growing its own. */
@@ -20,13 +20,13 @@ export class Batch {
   }
 
   /** @example batch.put('session:1', 'open', { ttlMs: 60_000 }); */
-  put(key: Data, value: Data, options?: { ttlMs?: number }): this {
+  put(key: Data, value: Data, options?: TtlOptions): this {
     addPut(this.#engine, this.#pending(), key, value, options);
     return this;
   }
 
   /** @example batch.delete('session:1'); */
-  delete(key: Data, options?: { weak?: boolean }): this {
+  delete(key: Data, options?: WeakOptions): this {
     addDelete(this.#pending(), key, options);
     return this;
   }

@@ -36,7 +36,7 @@ import type {
 } from './options.js';
 import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
-import { Transaction } from './transaction.js';
+import { type Synchronous, Transaction } from './transaction.js';
 
 /** A persistent, ordered key-value store. Every call but `synced` is synchronous. */
 export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
@@ -122,7 +122,10 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    *
    * @example tree.transaction((tx) => tx.put('n', String(Number(tx.get('n') ?? 0) + 1)));
    */
-  transaction<T>(work: (tx: Transaction<E>) => T, options?: WriteOptions): T {
+  transaction<T, Then = never>(
+    work: Synchronous<Transaction<E>, T, Then>,
+    options?: WriteOptions,
+  ): T {
     checkOptions(options, WRITE);
     const notSynchronous = 'a transaction takes a synchronous function; nothing was committed';
     if (typeof work !== 'function' || work.constructor.name === 'AsyncFunction') {

@@ -7,74 +7,77 @@ export type Decoded<E extends Encoding> = E extends 'buffer' ? Buffer : string;
 
 export interface OpenOptions<E extends Encoding = Encoding> {
   /** What reads return unless they say otherwise. Default `utf8`. */
-  encoding?: E;
+  encoding?: E | undefined;
   /** Read the tree as it is now, beside any writer, and change nothing. */
-  readOnly?: boolean;
+  readOnly?: boolean | undefined;
   /** Take turns to write with other processes. Each read sees all that they have written. */
-  shared?: boolean;
+  shared?: boolean | undefined;
   /** Default true. A read-only open never creates. */
-  createIfMissing?: boolean;
-  errorIfExists?: boolean;
+  createIfMissing?: boolean | undefined;
+  errorIfExists?: boolean | undefined;
   /** How long to wait for another writer to close the tree or hand over. Default 0; if shared, 10,000. */
-  lockTimeoutMs?: number;
+  lockTimeoutMs?: number | undefined;
   /** A cache of this size for this tree alone. By default a thread's trees share one of up to 512 MiB. */
-  cacheBytes?: number;
+  cacheBytes?: number | undefined;
   /** Threads that share a large `getMany`. Default 1. */
-  threads?: number;
+  threads?: number | undefined;
   /** The time in Unix milliseconds, by which keys expire. Default `Date.now`. */
-  clock?: () => number;
-  logger?: Logger;
+  clock?: (() => number) | undefined;
+  logger?: Logger | undefined;
 
   /** Stored with the tree, as are all options below. Default 16 MiB. */
-  memtableBytes?: number;
+  memtableBytes?: number | undefined;
   /** Flush at this many entries, and size the levels in entries. */
-  memtableEntries?: number;
+  memtableEntries?: number | undefined;
   /** Default 7. */
-  maxLevels?: number;
+  maxLevels?: number | undefined;
   /** Default 10. */
-  levelRatio?: number;
+  levelRatio?: number | undefined;
   /** The Bloom filters' false-positive rate. Default 0.01. */
-  bloomFpr?: number;
+  bloomFpr?: number | undefined;
   /** Default `lz4`. */
-  compression?: 'lz4' | 'none';
+  compression?: 'lz4' | 'none' | undefined;
   /** Tiering writes least, and leveling reads least. Default `leveling`. */
-  mergePolicy?: 'leveling' | 'tiering' | 'lazy-leveling';
+  mergePolicy?: 'leveling' | 'tiering' | 'lazy-leveling' | undefined;
   /** `monkey` gives smaller runs better filters, for the same memory. Default `uniform`. */
-  filterPolicy?: 'uniform' | 'monkey';
-  levelDirs?: LevelDir[];
+  filterPolicy?: 'uniform' | 'monkey' | undefined;
+  levelDirs?: LevelDir[] | undefined;
   /** Makes a new tree a blob tree, which keeps values of at least this size in blob files. */
-  blobThresholdBytes?: number;
+  blobThresholdBytes?: number | undefined;
 }
 
 export interface ReadOptions<E extends Encoding = Encoding> {
-  encoding?: E;
+  encoding?: E | undefined;
 }
 
 /** Every bound that is given applies. */
 export interface RangeOptions {
-  prefix?: Data;
-  gt?: Data;
-  gte?: Data;
-  lt?: Data;
-  lte?: Data;
+  prefix?: Data | undefined;
+  gt?: Data | undefined;
+  gte?: Data | undefined;
+  lt?: Data | undefined;
+  lte?: Data | undefined;
 }
 
 export interface ScanOptions<E extends Encoding = Encoding> extends RangeOptions, ReadOptions<E> {
-  reverse?: boolean;
-  limit?: number;
+  reverse?: boolean | undefined;
+  limit?: number | undefined;
 }
 
 export interface WriteOptions {
   /** Every write survives a kill. With this, it and all before it survive a power cut too. */
-  sync?: boolean;
+  sync?: boolean | undefined;
 }
 
-export interface PutOptions extends WriteOptions {
+export interface TtlOptions {
   /** The key is gone this long after the call. */
-  ttlMs?: number;
+  ttlMs?: number | undefined;
 }
 
-export interface DeleteOptions extends WriteOptions {
+export interface WeakOptions {
   /** Write a weak tombstone. Reads cannot tell the difference. */
-  weak?: boolean;
+  weak?: boolean | undefined;
 }
+
+export interface PutOptions extends WriteOptions, TtlOptions {}
+export interface DeleteOptions extends WriteOptions, WeakOptions {}

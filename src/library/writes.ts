@@ -3,19 +3,20 @@
 import type { Data } from '../engine/basics.js';
 import type { Engine, WriteBatch } from '../engine/index.js';
 import { checkData, checkOptions, TTL, WEAK } from './arguments.js';
+import type { TtlOptions, WeakOptions } from './options.js';
 
 export function addPut(
   engine: Engine,
   batch: WriteBatch,
   key: Data,
   value: Data,
-  options?: { ttlMs?: number },
+  options?: TtlOptions,
 ): void {
   checkOptions(options, TTL);
   batch.put(checkData(key, 'key'), checkData(value, 'value'), engine.expiryAfter(options?.ttlMs));
 }
 
-export function addDelete(batch: WriteBatch, key: Data, options?: { weak?: boolean }): void {
+export function addDelete(batch: WriteBatch, key: Data, options?: WeakOptions): void {
   checkOptions(options, WEAK);
   batch.delete(checkData(key, 'key'), options?.weak);
 }

@@ -31,8 +31,8 @@ test('the types that it exports', () => {
   const source = fs.readFileSync(join(ROOT, 'src', 'index.ts'), 'utf8');
   const names = [...source.matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/[A-Z]\w+/g));
   expect(names.sort().join(' ')).toBe(
-    'Batch DeleteOptions Loss LsmError LsmErrorCode LsmTree OpenOptions Problem PutOptions RangeOptions ' +
-      'ReadOptions RepairReport ScanOptions Snapshot Transaction TreeStats VerifyReport WriteOptions',
+    'Batch Data DeleteOptions Encoding LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
+      'OpenOptions Problem PutOptions RangeOptions ReadOptions RepairReport ScanOptions Snapshot Transaction TreeStats VerifyReport WriteOptions',
   );
 });
 

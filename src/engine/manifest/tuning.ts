@@ -5,7 +5,7 @@ import { GIB, KIB, MAX_VALUE_BYTES, MIB } from '../base/limits.js';
 export interface LevelDir {
   firstLevel: number;
   /** Without it, `firstLevel` and all below. */
-  lastLevel?: number;
+  lastLevel?: number | undefined;
   folder: string;
 }
 
