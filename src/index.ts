@@ -10,6 +10,7 @@ export type { Transaction } from './library/transaction.js';
 export type {
   DeleteOptions,
   Encoding,
+  IncrOptions,
   OpenOptions,
   PutOptions,
   RangeOptions,

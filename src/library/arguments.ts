@@ -37,8 +37,7 @@ export const TTL: Rules = {
   ttlMs: ['a number above 0', (value) => Number.isFinite(value) && Number(value) > 0],
 };
 export const WEAK: Rules = { weak: FLAG };
-export const PUT: Rules = { ...WRITE, ...TTL };
-export const DELETE: Rules = { ...WRITE, ...WEAK };
+export const KEEP_TTL: Rules = { keepTtl: FLAG };
 
 export const LEVEL_DIRS: Rules = {
   levelDirs: [
@@ -82,12 +81,21 @@ export function checkOptions(options: unknown, rules: Rules): void {
   for (const name in options) {
     if (!Object.hasOwn(rules, name)) {
       throw invalidArgument(
-        `unknown option "${name}"; known here: ${Object.keys(rules).join(', ')}`,
+        `unknown option "${name}"; known here: ${Object.keys(rules).join(', ') || 'none'}`,
       );
     }
     if (options[name] !== undefined && !rules[name][1](options[name])) {
       throw invalidArgument(`${name} must be ${rules[name][0]}`);
     }
+  }
+}
+
+/** For `clear`, where a variable that is not set must not come to mean every key. */
+export function checkBoundsToClear(bounds: object | undefined, rules: Rules): void {
+  checkOptions(bounds, rules);
+  const given = Object.entries(bounds ?? {});
+  if (given.length > 0 && given.every(([, bound]) => bound === undefined)) {
+    throw invalidArgument(`${given[0][0]} is undefined; to delete every key, give no bounds`);
   }
 }
 

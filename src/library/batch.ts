@@ -1,39 +1,46 @@
 import { type Data, LsmError } from '../engine/basics.js';
 import { type Engine, WriteBatch } from '../engine/index.js';
-import { checkOptions, WRITE } from './arguments.js';
-import type { TtlOptions, WeakOptions, WriteOptions } from './options.js';
-import { addDelete, addDeleteRange, addPut } from './writes.js';
+import { checkData, checkOptions, WRITE } from './arguments.js';
+import { between, rangeToClear } from './bounds.js';
+import type { RangeOptions, TtlOptions, WeakOptions, WriteOptions } from './options.js';
+import { Writes } from './writes.js';
 
 /** The buffer of the batch committed last, which spares the next one from growing its own. */
 let spare: WriteBatch | undefined;
 
 /** Writes that take effect together, in order. One that is never committed needs no closing. */
 export class Batch {
-  readonly #engine: Engine;
-  #writes: WriteBatch | undefined;
+  readonly #writes: Writes;
+  #operations: WriteBatch | undefined;
 
   /** @internal */
   constructor(engine: Engine) {
-    this.#engine = engine;
-    this.#writes = spare ?? new WriteBatch();
+    this.#writes = new Writes(engine, () => this.#pending());
+    this.#operations = spare ?? new WriteBatch();
     spare = undefined;
   }
 
   /** @example batch.put('session:1', 'open', { ttlMs: 60_000 }); */
   put(key: Data, value: Data, options?: TtlOptions): this {
-    addPut(this.#engine, this.#pending(), key, value, options);
+    this.#writes.put(checkData(key, 'key'), checkData(value, 'value'), options);
     return this;
   }
 
   /** @example batch.delete('session:1'); */
   delete(key: Data, options?: WeakOptions): this {
-    addDelete(this.#pending(), key, options);
+    this.#writes.delete(checkData(key, 'key'), options);
     return this;
   }
 
   /** @example batch.deleteRange('log:2024', 'log:2025'); */
   deleteRange(start: Data, end: Data): this {
-    addDeleteRange(this.#pending(), start, end);
+    this.#writes.deleteRange(between(start, end));
+    return this;
+  }
+
+  /** @example batch.clear({ prefix: 'log:' }); */
+  clear(bounds?: RangeOptions): this {
+    this.#writes.deleteRange(rangeToClear(bounds));
     return this;
   }
 
@@ -44,15 +51,15 @@ export class Batch {
    */
   commit(options?: WriteOptions): void {
     checkOptions(options, WRITE);
-    const writes = this.#pending();
-    this.#engine.commit(writes, options?.sync);
-    this.#writes = undefined;
-    writes.clear();
-    spare = writes;
+    const operations = this.#pending();
+    this.#writes.engine.commit(operations, options?.sync);
+    this.#operations = undefined;
+    operations.clear();
+    spare = operations;
   }
 
   #pending(): WriteBatch {
-    if (this.#writes) return this.#writes;
+    if (this.#operations) return this.#operations;
     throw new LsmError('LSM_CLOSED', 'the batch is already committed');
   }
 }

@@ -13,22 +13,14 @@ import {
   verify,
   type VerifyReport,
 } from '../engine/inspect.js';
-import {
-  checkData,
-  checkOptions,
-  checkPath,
-  DELETE,
-  LEVEL_DIRS,
-  PUT,
-  RANGE,
-  WRITE,
-} from './arguments.js';
+import { checkData, checkOptions, checkPath, LEVEL_DIRS, RANGE, WRITE } from './arguments.js';
 import { Batch } from './batch.js';
-import { toKeyRange } from './bounds.js';
+import { between, rangeToClear, toKeyRange } from './bounds.js';
 import { engineOptions } from './open.js';
 import type {
   DeleteOptions,
   Encoding,
+  IncrOptions,
   OpenOptions,
   PutOptions,
   RangeOptions,
@@ -37,15 +29,19 @@ import type {
 import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
 import { type Synchronous, Transaction } from './transaction.js';
+import { DECIMAL } from './updates.js';
+import { Updates } from './writes.js';
 
 /** A persistent, ordered key-value store. Every call but `synced` is synchronous. */
 export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   readonly #engine: Engine;
+  readonly #writes: Updates;
   readonly #encoding: Encoding;
 
   private constructor(engine: Engine, encoding: Encoding) {
-    super(engine, encoding);
+    super(engine, engine, encoding);
     this.#engine = engine;
+    this.#writes = Updates.ofTree(engine);
     this.#encoding = encoding;
   }
 
@@ -82,9 +78,7 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example tree.put('token', 'abc', { ttlMs: 60_000, sync: true });
    */
   put(key: Data, value: Data, options?: PutOptions): void {
-    checkOptions(options, PUT);
-    const expiresAtMs = this.#engine.expiryAfter(options?.ttlMs);
-    this.#engine.put(checkData(key, 'key'), checkData(value, 'value'), expiresAtMs, options?.sync);
+    this.#writes.put(checkData(key, 'key'), checkData(value, 'value'), options);
   }
 
   /**
@@ -93,8 +87,7 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example tree.delete('token');
    */
   delete(key: Data, options?: DeleteOptions): void {
-    checkOptions(options, DELETE);
-    this.#engine.delete(checkData(key, 'key'), options?.weak, options?.sync);
+    this.#writes.delete(checkData(key, 'key'), options);
   }
 
   /**
@@ -103,8 +96,35 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example tree.deleteRange('log:2024', 'log:2025');
    */
   deleteRange(start: Data, end: Data, options?: WriteOptions): void {
-    checkOptions(options, WRITE);
-    this.#engine.deleteRange(checkData(start, 'start'), checkData(end, 'end'), options?.sync);
+    this.#writes.deleteRange(between(start, end), options);
+  }
+
+  /**
+   * Removes the keys within some bounds, or all keys, in one small write.
+   *
+   * @example tree.clear({ prefix: 'user:' });
+   */
+  clear(bounds?: RangeOptions, options?: WriteOptions): void {
+    this.#writes.deleteRange(rangeToClear(bounds), options);
+  }
+
+  /**
+   * Gives a key a new time to live, or with `null` none. Returns whether the key was there.
+   *
+   * @example if (!tree.expire('session:1', 60_000)) logInAgain();
+   */
+  expire(key: Data, ttlMs: number | null, options?: WriteOptions): boolean {
+    return this.#writes.expire(checkData(key, 'key'), ttlMs, options);
+  }
+
+  /**
+   * Adds to a number in one atomic step, and returns the sum. A missing key counts as 0, and a
+   * key keeps its expiry.
+   *
+   * @example if (tree.incr('limit:7', 1, { ttlMs: 60_000 }) > 100) refuse();
+   */
+  incr(key: Data, by = 1, options?: IncrOptions): number {
+    return this.#writes.incr(checkData(key, 'key'), by, DECIMAL, options);
   }
 
   /**

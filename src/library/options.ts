@@ -74,10 +74,20 @@ export interface TtlOptions {
   ttlMs?: number | undefined;
 }
 
+export interface KeepTtlOptions extends TtlOptions {
+  /** Keep the expiry that the key has. `ttlMs` then counts only if it has none. */
+  keepTtl?: boolean | undefined;
+}
+
 export interface WeakOptions {
   /** Write a weak tombstone. Reads cannot tell the difference. */
   weak?: boolean | undefined;
 }
 
-export interface PutOptions extends WriteOptions, TtlOptions {}
+export interface IncrOptions extends WriteOptions {
+  /** A key that has no expiry gets this time to live. */
+  ttlMs?: number | undefined;
+}
+
+export interface PutOptions extends WriteOptions, KeepTtlOptions {}
 export interface DeleteOptions extends WriteOptions, WeakOptions {}

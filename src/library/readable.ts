@@ -3,6 +3,7 @@ import { getEach, type Reader, type Scanner } from '../engine/index.js';
 import { checkData, checkOptions, RANGE, READ, SCAN } from './arguments.js';
 import { toKeyRange } from './bounds.js';
 import type { Decoded, Encoding, RangeOptions, ReadOptions, ScanOptions } from './options.js';
+import { type Clock, countKeys, msLeft } from './reads.js';
 import { type Scan, ScanIterator } from './scan-iterator.js';
 
 const ENTRY_READERS = {
@@ -17,11 +18,13 @@ const KEY_READERS = {
 /** The reads of a tree, a snapshot and a transaction. Keys are in the order of their bytes. */
 export class Readable<E extends Encoding> {
   readonly #reader: Reader;
+  readonly #clock: Clock;
   readonly #encoding: Encoding;
 
   /** @internal */
-  constructor(reader: Reader, encoding: Encoding) {
+  constructor(reader: Reader, clock: Clock, encoding: Encoding) {
     this.#reader = reader;
+    this.#clock = clock;
     this.#encoding = encoding;
   }
 
@@ -42,6 +45,15 @@ export class Readable<E extends Encoding> {
    */
   has(key: Data): boolean {
     return this.#reader.find(checkData(key, 'key')) !== undefined;
+  }
+
+  /**
+   * The milliseconds that a key has left: `null` if it never expires, `undefined` if it is not there.
+   *
+   * @example const retryAfterMs = tree.ttl('limit:7');
+   */
+  ttl(key: Data): number | null | undefined {
+    return msLeft(this.#reader, checkData(key, 'key'), this.#clock);
   }
 
   /**
@@ -87,14 +99,7 @@ export class Readable<E extends Encoding> {
    */
   count(options?: RangeOptions): number {
     checkOptions(options, RANGE);
-    const scanner = this.#reader.scan(toKeyRange(options ?? {}));
-    try {
-      let count = 0;
-      while (scanner.next()) count++;
-      return count;
-    } finally {
-      scanner.close();
-    }
+    return countKeys(this.#reader, toKeyRange(options ?? {}));
   }
 
   #iterate<Item>(

@@ -8,7 +8,7 @@ export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
 
   /** @internal */
   constructor(snapshot: EngineSnapshot, encoding: Encoding) {
-    super(snapshot, encoding);
+    super(snapshot, { nowMs: () => snapshot.frozenMs() }, encoding);
     this.#snapshot = snapshot;
   }
 

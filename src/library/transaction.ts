@@ -1,8 +1,11 @@
 import type { Data } from '../engine/basics.js';
 import type { Engine, Transaction as EngineTransaction } from '../engine/index.js';
-import type { Encoding, TtlOptions, WeakOptions } from './options.js';
+import { checkData } from './arguments.js';
+import { between, rangeToClear } from './bounds.js';
+import type { Encoding, KeepTtlOptions, RangeOptions, TtlOptions, WeakOptions } from './options.js';
 import { Readable } from './readable.js';
-import { addDelete, addDeleteRange, addPut } from './writes.js';
+import { DECIMAL } from './updates.js';
+import { Updates } from './writes.js';
 
 /**
  * A function that returns `T`, and no promise. The test is of `Then`, the type of the result's
@@ -17,28 +20,41 @@ type Anything = NonNullable<unknown> | null | undefined | void;
 
 /** Reads that see the transaction's own writes, and writes that are committed together. */
 export class Transaction<E extends Encoding = 'utf8'> extends Readable<E> {
-  readonly #engine: Engine;
-  readonly #transaction: EngineTransaction;
+  readonly #writes: Updates;
 
   /** @internal */
   constructor(engine: Engine, transaction: EngineTransaction, encoding: Encoding) {
-    super(transaction, encoding);
-    this.#engine = engine;
-    this.#transaction = transaction;
+    super(transaction, engine, encoding);
+    this.#writes = Updates.ofTransaction(engine, transaction);
   }
 
-  /** @example tx.put('visits', String(Number(tx.get('visits') ?? 0) + 1)); */
-  put(key: Data, value: Data, options?: TtlOptions): void {
-    addPut(this.#engine, this.#transaction.batch(), key, value, options);
+  /** @example tx.put('session:1', 'busy', { keepTtl: true }); */
+  put(key: Data, value: Data, options?: KeepTtlOptions): void {
+    this.#writes.put(checkData(key, 'key'), checkData(value, 'value'), options);
   }
 
   /** @example for (const key of tx.keys({ prefix: 'done:' })) tx.delete(key); */
   delete(key: Data, options?: WeakOptions): void {
-    addDelete(this.#transaction.batch(), key, options);
+    this.#writes.delete(checkData(key, 'key'), options);
   }
 
-  /** @example tx.deleteRange('draft:', 'draft;'); */
+  /** @example tx.deleteRange('log:2024', 'log:2025'); */
   deleteRange(start: Data, end: Data): void {
-    addDeleteRange(this.#transaction.batch(), start, end);
+    this.#writes.deleteRange(between(start, end));
+  }
+
+  /** @example tx.clear({ prefix: 'draft:' }); */
+  clear(bounds?: RangeOptions): void {
+    this.#writes.deleteRange(rangeToClear(bounds));
+  }
+
+  /** @example tx.expire('session:1', 60_000); */
+  expire(key: Data, ttlMs: number | null): boolean {
+    return this.#writes.expire(checkData(key, 'key'), ttlMs);
+  }
+
+  /** @example tx.put(`order:${tx.incr('orders')}`, 'new'); */
+  incr(key: Data, by = 1, options?: TtlOptions): number {
+    return this.#writes.incr(checkData(key, 'key'), by, DECIMAL, options);
   }
 }

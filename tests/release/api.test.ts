@@ -7,8 +7,9 @@ import { expect, test } from 'vitest';
 import { LsmTree, node, ROOT } from '../support/built.js';
 import { openTree } from '../support/trees.js';
 
-const READS = ['count', 'get', 'getMany', 'has', 'keys', 'scan'];
-const WRITES = ['delete', 'deleteRange', 'put'];
+const READS = ['count', 'get', 'getMany', 'has', 'keys', 'scan', 'ttl'];
+const WRITES = ['clear', 'delete', 'deleteRange', 'put'];
+const UPDATES = [...WRITES, 'expire', 'incr'];
 
 function membersOf(object) {
   if (object === Object.prototype) return [];
@@ -31,7 +32,7 @@ test('the types that it exports', () => {
   const source = fs.readFileSync(join(ROOT, 'src', 'index.ts'), 'utf8');
   const names = [...source.matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/[A-Z]\w+/g));
   expect(names.sort().join(' ')).toBe(
-    'Batch Data DeleteOptions Encoding LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
+    'Batch Data DeleteOptions Encoding IncrOptions LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
       'OpenOptions Problem PutOptions RangeOptions ReadOptions RepairReport ScanOptions Snapshot Transaction TreeStats VerifyReport WriteOptions',
   );
 });
@@ -54,10 +55,10 @@ test('the members of its objects', () => {
   expect(
     Object.getOwnPropertyNames(LsmTree).filter((name) => typeof LsmTree[name] === 'function'),
   ).toEqual(['open', 'repair']);
-  expect(membersOf(tree)).toEqual([...READS, ...WRITES, ...treeOnly].sort());
-  expect(membersOf(tree.batch())).toEqual(['commit', ...WRITES]);
+  expect(membersOf(tree)).toEqual([...READS, ...UPDATES, ...treeOnly].sort());
+  expect(membersOf(tree.batch())).toEqual(['commit', ...WRITES].sort());
   expect(membersOf(tree.snapshot())).toEqual(['close', ...READS]);
-  expect(tree.transaction(membersOf)).toEqual([...READS, ...WRITES].sort());
+  expect(tree.transaction(membersOf)).toEqual([...READS, ...UPDATES].sort());
   expect(Object.keys(tree.stats()).join(' ')).toBe(
     'entries tombstones diskBytes logBytes blobFiles blobBytes sealedMemtables nextSeqno levels',
   );
