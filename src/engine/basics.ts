@@ -21,7 +21,7 @@ export {
   successor,
   toKeyText,
 } from './base/key-range.js';
-export { KIB, MAX_KEY_BYTES, MAX_VALUE_BYTES, MIB } from './base/limits.js';
+export { KIB, MAX_KEY_BYTES, MAX_VALUE_BYTES, MIB, overLimit } from './base/limits.js';
 export { type Logger, silentLogger } from './base/logger.js';
 export { elapsedMs, sleep } from './base/sleep.js';
 export { delay, nextTurn } from './base/timers.js';

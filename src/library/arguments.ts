@@ -16,22 +16,21 @@ const isData = (value: unknown): value is Data =>
 
 const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean'];
 const DATA: Rule = ['a string or a Uint8Array', isData];
-/** The engine checks these, and knows their ranges. */
-const ANY: Rule = ['', () => true];
+/** For what is checked where it is used. */
+export const ANY: Rule = ['', () => true];
 
 export const READ: Rules = {
   encoding: ['"utf8" or "buffer"', (value) => value === 'utf8' || value === 'buffer'],
 };
 export const RANGE: Rules = { prefix: DATA, gt: DATA, gte: DATA, lt: DATA, lte: DATA };
-export const SCAN: Rules = {
-  ...RANGE,
-  ...READ,
+export const ORDER: Rules = {
   reverse: FLAG,
   limit: [
     'a whole number from 0 up',
     (n) => n === Infinity || (Number.isInteger(n) && Number(n) >= 0),
   ],
 };
+export const SCAN: Rules = { ...RANGE, ...READ, ...ORDER };
 export const WRITE: Rules = { sync: FLAG };
 export const TTL: Rules = {
   ttlMs: ['a number above 0', (value) => Number.isFinite(value) && Number(value) > 0],
@@ -109,7 +108,7 @@ export function checkPath(path: unknown, name: string): string {
   throw invalidArgument(`${name} must be the path of a folder`);
 }
 
-function kindOf(value: unknown): string {
+export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   return Array.isArray(value)
     ? 'an array'

@@ -20,6 +20,11 @@ export class Batch {
     spare = undefined;
   }
 
+  /** @internal */
+  static writesOf(batch: Batch): Writes {
+    return batch.#writes;
+  }
+
   /** @example batch.put('session:1', 'open', { ttlMs: 60_000 }); */
   put(key: Data, value: Data, options?: TtlOptions): this {
     this.#writes.put(checkData(key, 'key'), checkData(value, 'value'), options);

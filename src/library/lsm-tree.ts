@@ -16,6 +16,10 @@ import {
 import { checkData, checkOptions, checkPath, LEVEL_DIRS, RANGE, WRITE } from './arguments.js';
 import { Batch } from './batch.js';
 import { between, rangeToClear, toKeyRange } from './bounds.js';
+import { KeyspaceForm } from './keyspace/form.js';
+import type { Key } from './keyspace/key.js';
+import { Keyspace } from './keyspace/keyspace.js';
+import type { KeyspaceOptions } from './keyspace/options.js';
 import { engineOptions } from './open.js';
 import type {
   DeleteOptions,
@@ -128,6 +132,29 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   }
 
   /**
+   * A named part of the tree. Its keys are strings, numbers or arrays of those, and its values are
+   * JSON unless `values` says otherwise. It needs no making and no closing.
+   *
+   * @example const points = tree.keyspace<[series: string, time: number], number>('points');
+   */
+  keyspace<K extends Key = Key, V extends string = string>(
+    name: string,
+    options: { values: 'utf8' },
+  ): Keyspace<K, V>;
+  keyspace<K extends Key = Key, V extends Uint8Array = Buffer>(
+    name: string,
+    options: { values: 'buffer' },
+  ): Keyspace<K, V>;
+  keyspace<K extends Key = Key, V = unknown>(
+    name: string,
+    options?: KeyspaceOptions<V>,
+  ): Keyspace<K, V>;
+  keyspace(name: string, options?: KeyspaceOptions): Keyspace {
+    this.#engine.checkOpen();
+    return new Keyspace(new KeyspaceForm(name, options), this.#writes);
+  }
+
+  /**
    * Starts a group of writes that take effect together.
    *
    * @example tree.batch().put('b', '2').delete('c').commit();
@@ -168,7 +195,7 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example const before = tree.snapshot(); tree.delete('a'); before.get('a'); before.close();
    */
   snapshot(): Snapshot<E> {
-    return new Snapshot(this.#engine.snapshot(), this.#encoding);
+    return new Snapshot(this.#engine, this.#encoding);
   }
 
   /**

@@ -1,15 +1,29 @@
-import type { Snapshot as EngineSnapshot } from '../engine/index.js';
+import type { Engine, Snapshot as EngineSnapshot } from '../engine/index.js';
 import type { Encoding } from './options.js';
 import { Readable } from './readable.js';
+import type { Clock } from './reads.js';
+
+interface Parts {
+  engine: Engine;
+  reader: EngineSnapshot;
+  clock: Clock;
+}
 
 /** A tree as it was at one moment. It keeps that moment's files on disk until it is closed. */
 export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
-  readonly #snapshot: EngineSnapshot;
+  readonly #parts: Parts;
 
   /** @internal */
-  constructor(snapshot: EngineSnapshot, encoding: Encoding) {
-    super(snapshot, { nowMs: () => snapshot.frozenMs() }, encoding);
-    this.#snapshot = snapshot;
+  constructor(engine: Engine, encoding: Encoding) {
+    const reader = engine.snapshot();
+    const clock = { nowMs: () => reader.frozenMs() };
+    super(reader, clock, encoding);
+    this.#parts = { engine, reader, clock };
+  }
+
+  /** @internal */
+  static partsOf(snapshot: Snapshot<Encoding>): Parts {
+    return snapshot.#parts;
   }
 
   /**
@@ -18,7 +32,7 @@ export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example try { report(snapshot); } finally { snapshot.close(); }
    */
   close(): void {
-    this.#snapshot.close();
+    this.#parts.reader.close();
   }
 
   /** @example using snapshot = tree.snapshot(); */

@@ -28,6 +28,11 @@ export class Transaction<E extends Encoding = 'utf8'> extends Readable<E> {
     this.#writes = Updates.ofTransaction(engine, transaction);
   }
 
+  /** @internal */
+  static writesOf(transaction: Transaction<Encoding>): Updates {
+    return transaction.#writes;
+  }
+
   /** @example tx.put('session:1', 'busy', { keepTtl: true }); */
   put(key: Data, value: Data, options?: KeepTtlOptions): void {
     this.#writes.put(checkData(key, 'key'), checkData(value, 'value'), options);

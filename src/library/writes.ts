@@ -51,7 +51,7 @@ export class Writes {
 export class Updates extends Writes {
   private constructor(
     engine: Engine,
-    private readonly reader: Reader,
+    readonly reader: Reader,
     sink: () => Sink,
     rules: WriteRules,
   ) {

@@ -8,6 +8,21 @@ import { scratch } from '../support/folders.js';
 
 const TSC = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
 
+/** As the package's own build does, for its entry points alone. */
+function emitDeclarations(home) {
+  const { exports } = JSON.parse(fs.readFileSync(join(home, 'package.json'), 'utf8'));
+  const sources = Object.values(exports).flatMap(
+    ({ types }) => types?.replace(/dist\/types(.*)\.d/, 'src$1') ?? [],
+  );
+  const config = {
+    extends: join(ROOT, 'tsconfig.json'),
+    include: sources.map((source) => join(ROOT, source)),
+    compilerOptions: { noCheck: true, outDir: 'dist/types' },
+  };
+  fs.writeFileSync(join(home, 'tsconfig.json'), JSON.stringify(config));
+  expect(node([TSC], { cwd: home })).toMatchObject({ status: 0, stdout: '' });
+}
+
 test('the types take what is right and refuse what is wrong, under the strictest settings', () => {
   const cwd = scratch();
   const home = join(cwd, 'node_modules', 'lsm-store');
@@ -16,8 +31,7 @@ test('the types take what is right and refuse what is wrong, under the strictest
   for (const name of ['@types', 'abstract-level']) {
     fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
   }
-  const declarations = ['--noCheck', '--outDir', join(home, 'dist', 'types')];
-  expect(node([TSC, ...declarations], { cwd: ROOT })).toMatchObject({ status: 0, stdout: '' });
+  emitDeclarations(home);
 
   const compilerOptions = {
     module: 'nodenext',

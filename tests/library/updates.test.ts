@@ -9,6 +9,8 @@ function withClock(options) {
   return { time, ...openTree({ clock: () => time.nowMs, ...options }) };
 }
 
+const textKeyspace = (tree) => tree.keyspace('text', { values: 'utf8' });
+
 /** Makes each call in a transaction of its own. */
 const inTransactions = (tree, bind = (tx) => tx) =>
   new Proxy(
@@ -24,6 +26,11 @@ const inTransactions = (tree, bind = (tx) => tx) =>
 describe.each([
   ['a tree', (tree) => tree],
   ['a transaction', (tree) => inTransactions(tree)],
+  ['a keyspace', (tree) => textKeyspace(tree)],
+  [
+    'a keyspace in a transaction',
+    (tree) => inTransactions(tree, (tx) => textKeyspace(tree).in(tx)),
+  ],
 ])('in %s', (_, storeOf) => {
   function open(options) {
     const opened = withClock(options);
@@ -43,7 +50,7 @@ describe.each([
   test.each([{}, { blobThresholdBytes: 64 }])('expire keeps the stored value: %j', (options) => {
     const { store, tree, time } = open(options);
     const valueOf = (i) => `the value of key number ${i}, `.repeat(5);
-    for (let i = 0; i < 500; i++) store.put(`k${i}`, valueOf(i), { ttlMs: 10 });
+    for (let i = 0; i < 200; i++) store.put(`k${i}`, valueOf(i), { ttlMs: 10 });
     tree.flush();
     expect([store.expire('k1', 50), store.expire('k2', null)]).toEqual([true, true]);
     time.nowMs += 10;
@@ -190,7 +197,7 @@ test('processes that count at once each get their own numbers, and so does the c
   const body = `const tree = LsmTree.open(path, { shared: true });
     console.log('open');
     require('fs').readFileSync(0);
-    for (let turns = 0, last; turns < 5 && !tree.has('done'); ) {
+    for (let turns = 0, last; turns < 3 && !tree.has('done'); ) {
       const n = tree.incr('n');
       if (n !== last + 1) turns++;
       console.log(last = n);

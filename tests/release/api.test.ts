@@ -32,8 +32,10 @@ test('the types that it exports', () => {
   const source = fs.readFileSync(join(ROOT, 'src', 'index.ts'), 'utf8');
   const names = [...source.matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/[A-Z]\w+/g));
   expect(names.sort().join(' ')).toBe(
-    'Batch Data DeleteOptions Encoding IncrOptions LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
-      'OpenOptions Problem PutOptions RangeOptions ReadOptions RepairReport ScanOptions Snapshot Transaction TreeStats VerifyReport WriteOptions',
+    'Batch BatchedKeyspace Data DeleteOptions Encoding IncrOptions Key Keyspace KeyspaceOptions ' +
+      'KeyspaceRangeOptions KeyspaceScanOptions LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
+      'OpenOptions Problem PutOptions RangeOptions ReadOptions ReadableKeyspace RepairReport Scan ' +
+      'ScanOptions Snapshot Transaction TreeStats VerifyReport WritableKeyspace WriteOptions',
   );
 });
 
@@ -45,6 +47,7 @@ test('the members of its objects', () => {
     'close',
     'compact',
     'flush',
+    'keyspace',
     'refresh',
     'snapshot',
     'stats',
@@ -59,6 +62,11 @@ test('the members of its objects', () => {
   expect(membersOf(tree.batch())).toEqual(['commit', ...WRITES].sort());
   expect(membersOf(tree.snapshot())).toEqual(['close', ...READS]);
   expect(tree.transaction(membersOf)).toEqual([...READS, ...UPDATES].sort());
+  const keyspace = tree.keyspace('k');
+  expect(membersOf(keyspace)).toEqual([...READS, ...UPDATES, 'in'].sort());
+  expect(tree.transaction((tx) => membersOf(keyspace.in(tx)))).toEqual(tree.transaction(membersOf));
+  expect(membersOf(keyspace.in(tree.batch()))).toEqual(WRITES);
+  expect(membersOf(keyspace.in(tree.snapshot()))).toEqual(READS);
   expect(Object.keys(tree.stats()).join(' ')).toBe(
     'entries tombstones diskBytes logBytes blobFiles blobBytes sealedMemtables nextSeqno levels',
   );

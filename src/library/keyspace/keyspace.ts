@@ -1,0 +1,54 @@
+import { invalidArgument } from '../../engine/basics.js';
+import type { Engine } from '../../engine/index.js';
+import { kindOf } from '../arguments.js';
+import { Batch } from '../batch.js';
+import type { Encoding } from '../options.js';
+import { Snapshot } from '../snapshot.js';
+import { Transaction } from '../transaction.js';
+import type { Updates } from '../writes.js';
+import { BatchedKeyspace } from './batched.js';
+import type { KeyspaceForm } from './form.js';
+import type { Key } from './key.js';
+import { ReadableKeyspace } from './readable.js';
+import { WritableKeyspace } from './writable.js';
+
+/** A named part of a tree, with keys of type `K` and values of type `V`. */
+export class Keyspace<K extends Key = Key, V = unknown> extends WritableKeyspace<K, V> {
+  readonly #form: KeyspaceForm;
+  readonly #engine: Engine;
+
+  /** @internal */
+  constructor(form: KeyspaceForm, writes: Updates) {
+    super(form, writes);
+    this.#form = form;
+    this.#engine = writes.engine;
+  }
+
+  /**
+   * This keyspace in a transaction, a batch or a snapshot of its tree.
+   *
+   * @example tree.transaction((tx) => { users.in(tx).put(7, ada); byEmail.in(tx).put(ada.email, 7); });
+   */
+  in(transaction: Transaction<Encoding>): WritableKeyspace<K, V>;
+  in(batch: Batch): BatchedKeyspace<K, V>;
+  in(snapshot: Snapshot<Encoding>): ReadableKeyspace<K, V>;
+  in(target: unknown): ReadableKeyspace<K, V> | BatchedKeyspace<K, V> {
+    const form = this.#form;
+    if (target instanceof Transaction) {
+      return new WritableKeyspace<K, V>(form, this.#own(Transaction.writesOf(target)));
+    }
+    if (target instanceof Batch) {
+      return new BatchedKeyspace(form, this.#own(Batch.writesOf(target)));
+    }
+    if (target instanceof Snapshot) {
+      const { reader, clock } = this.#own(Snapshot.partsOf(target));
+      return new ReadableKeyspace(form, reader, clock);
+    }
+    throw invalidArgument(`in takes a transaction, a batch or a snapshot, not ${kindOf(target)}`);
+  }
+
+  #own<Parts extends { engine: Engine }>(parts: Parts): Parts {
+    if (parts.engine === this.#engine) return parts;
+    throw invalidArgument(`the keyspace "${this.#form.name}" belongs to another tree`);
+  }
+}
