@@ -46,14 +46,37 @@ test.each(['README.md', 'docs/walkthrough.md'])(
   },
 );
 
-test.each([
-  ['README.md', 'Ada\nuser:1 Ada\nuser:2 Grace\n'],
-  ['docs/library.md', 'a { n: 1 }\n'],
-])('the program in %s runs', (page, stdout) => {
-  const [program] = blocksOf(page, 'js');
+test('the program in README.md runs', () => {
+  const [program] = blocksOf('README.md', 'js');
+  expect(node(['--input-type=module', '-e', program], project())).toMatchObject({
+    status: 0,
+    stdout: 'Ada\nuser:1 Ada\nuser:2 Grace\n',
+    stderr: '',
+  });
+});
+
+function expectToPrintItsComments(program) {
+  const stdout = [...program.matchAll(/console\.log.*; \/\/ (.*\n)/g)]
+    .map(([, line]) => line)
+    .join('');
+  expect(stdout).not.toBe('');
   expect(node(['--input-type=module', '-e', program], project())).toMatchObject({
     status: 0,
     stdout,
     stderr: '',
   });
+}
+
+test('the programs in docs/library.md print what their comments say', () => {
+  blocksOf('docs/library.md', 'js').forEach(expectToPrintItsComments);
 });
+
+test.each(fs.readdirSync(join(ROOT, 'docs', 'examples')).filter((name) => name.endsWith('.mjs')))(
+  'the manual links to %s, which prints what its comments say',
+  (name) => {
+    expect(fs.readFileSync(join(ROOT, 'docs', 'library.md'), 'utf8')).toContain(
+      `(examples/${name})`,
+    );
+    expectToPrintItsComments(fs.readFileSync(join(ROOT, 'docs', 'examples', name), 'utf8'));
+  },
+);
