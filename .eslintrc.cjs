@@ -1,6 +1,6 @@
 // Each list runs from the top layer down. A folder may import only from the rows below its own.
 const LAYERS = [
-  ['cli', 'workload', 'level'],
+  ['cli', 'workload', 'level', 'adapters'],
   ['shell'],
   ['dispatch'],
   ['commands'],
@@ -62,6 +62,10 @@ const ENGINE_FACE = {
   regex: '/engine/(?!(index|inspect|basics)\\.js$)',
   message: "Use the engine's face: engine/index.js, inspect.js or basics.js.",
 };
+const PUBLIC_API = {
+  regex: '^\\.\\./(?!index\\.js$)',
+  message: 'An adapter uses index.js alone, so that it shares one engine with the program.',
+};
 const ENGINE_INSIDES = [
   "MemberExpression[property.name='state'][object.type!='ThisExpression']",
   "VariableDeclarator > ObjectPattern > Property[key.name='state']",
@@ -102,7 +106,9 @@ module.exports = {
       files: ['src/engine/**/*.ts'],
       rules: { 'no-restricted-properties': ['error', { object: 'process', property: 'exit' }] },
     },
-    ...layerOverrides('src', LAYERS, () => [ENGINE_FACE]),
+    ...layerOverrides('src', LAYERS, (folder) => [
+      folder === 'adapters' ? PUBLIC_API : ENGINE_FACE,
+    ]),
     ...layerOverrides('src/engine', ENGINE_LAYERS, forbiddenInEngine),
   ],
 };

@@ -22,8 +22,8 @@ const APP = `
     console.log(error.code, error.message);
   }`;
 
-function bundle(cwd, format, outfile) {
-  fs.writeFileSync(join(cwd, 'app.mjs'), APP);
+function bundle(cwd, format, outfile, app = APP) {
+  fs.writeFileSync(join(cwd, 'app.mjs'), app);
   buildSync({
     entryPoints: [join(cwd, 'app.mjs')],
     bundle: true,
@@ -42,6 +42,14 @@ test.each([
   fs.writeFileSync(join(cwd, 'dist', 'worker.js'), `require('fs').writeFileSync('ran', '')`);
   expect(node([join('dist', name)], { cwd })).toMatchObject({ stdout: '1500\n', stderr: '' });
   expect(fs.existsSync(join(cwd, 'ran'))).toBe(false);
+});
+
+test('the adapters for Keyv and unstorage work in a bundle in esm', () => {
+  const cwd = projectWithPackage();
+  const app = `import { KeyvLsm } from 'lsm-store/keyv'; import { lsmDriver } from 'lsm-store/unstorage';
+    console.log(await new KeyvLsm('a').has('k'), lsmDriver({ path: 'b' }).hasItem('k'));`;
+  bundle(cwd, 'esm', join(cwd, 'bundle.mjs'), app);
+  expect(node(['bundle.mjs'], { cwd })).toMatchObject({ stdout: 'false false\n', stderr: '' });
 });
 
 test('a bundle that is taken away from its packages is told what to mark external', () => {

@@ -28,7 +28,7 @@ test('the types take what is right and refuse what is wrong, under the strictest
   const home = join(cwd, 'node_modules', 'lsm-store');
   fs.cpSync(join(import.meta.dirname, 'typed'), cwd, { recursive: true });
   fs.cpSync(join(ROOT, 'package.json'), join(home, 'package.json'));
-  for (const name of ['@types', 'abstract-level']) {
+  for (const name of ['@types', 'abstract-level', 'keyv', 'unstorage']) {
     fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
   }
   emitDeclarations(home);

@@ -21,10 +21,13 @@ test('the package exports the same names to import and to require', () => {
   const require = createRequire(join(ROOT, 'package.json'));
   expect(Object.keys(require('lsm-store')).sort()).toEqual(['LsmError', 'LsmTree']);
   expect(Object.keys(require('lsm-store/level')).sort()).toEqual(['ClassicLevel', 'LsmLevel']);
+  expect(Object.keys(require('lsm-store/keyv'))).toEqual(['KeyvLsm']);
+  expect(Object.keys(require('lsm-store/unstorage'))).toEqual(['lsmDriver']);
   const imports = `import { LsmError, LsmTree } from 'lsm-store'; import { LsmLevel } from 'lsm-store/level';
-    console.log(typeof LsmError, typeof LsmTree, typeof LsmLevel);`;
+    import { KeyvLsm } from 'lsm-store/keyv'; import { lsmDriver } from 'lsm-store/unstorage';
+    console.log(typeof LsmError, typeof LsmTree, typeof LsmLevel, typeof KeyvLsm, typeof lsmDriver);`;
   expect(node(['--input-type=module', '-e', imports], { cwd: ROOT }).stdout).toBe(
-    'function function function\n',
+    'function function function function function\n',
   );
 });
 

@@ -18,6 +18,9 @@ function project() {
   const cwd = scratch();
   fs.mkdirSync(join(cwd, 'node_modules'));
   fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'));
+  for (const name of ['keyv', 'unstorage']) {
+    fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
+  }
   fs.symlinkSync(LSM, join(cwd, 'lsm'));
   fs.symlinkSync(LSM_TREE, join(cwd, 'lsm-tree'));
   return { cwd, env: { ...ENV, PATH: `${cwd}:${ENV.PATH}` } };
