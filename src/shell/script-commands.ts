@@ -6,7 +6,7 @@ import { Lines } from '../text/lines.js';
 import { QuoteTracker } from './quote-tracker.js';
 
 const NOT_UTF8 =
-  "the line is not UTF-8, as others are; name the script's character set with --charset, or for bytes use --encoding hex";
+  "the line is not valid UTF-8; name the script's character set with --charset, or for bytes use --encoding hex";
 
 /** Joins a script's lines into commands. A quoted word may run over several of them. */
 export class ScriptCommands {

@@ -89,7 +89,12 @@ export class Decoder {
     this.isStarted = true;
     const [marked, mark] =
       MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length))) ?? [];
-    this.charset = marked ?? this.options.charset ?? unmarkedUtf16(bytes);
+    const { charset: named, warn } = this.options;
+    // "utf-16" names either order of bytes.
+    if (marked && named && !bareName(marked).startsWith(bareName(named))) {
+      warn(`the input's byte-order mark says ${marked}, which overrules --charset ${named}`);
+    }
+    this.charset = marked ?? named ?? unmarkedUtf16(bytes);
     if (this.charset && this.charset !== 'utf-8') this.converter = iconv().getDecoder(this.charset);
     return bytes.subarray(mark?.length ?? 0);
   }
@@ -134,7 +139,8 @@ export class Decoder {
     const at = isValid ? bytes.findIndex((byte) => byte > 0x7f) : firstInvalid(bytes);
     throw this.unreadable(
       bytes.subarray(0, at),
-      this.charset ? 'is not valid UTF-8' : 'mixes UTF-8 with another character set',
+      // Other character sets have pairs of bytes that pass for UTF-8, so a mix cannot be told.
+      this.hasGuessed ? 'is not UTF-8, and does not look like Windows-1252' : 'is not valid UTF-8',
     );
   }
 
@@ -144,6 +150,10 @@ export class Decoder {
       `${where}the input ${reason}; save it as UTF-8, or name its character set with --charset`,
     );
   }
+}
+
+function bareName(charset: string): string {
+  return charset.toLowerCase().replace(/[^a-z\d]/g, '');
 }
 
 /** A program that converses with us may send a line as short as "s\n", and then wait. */

@@ -47,8 +47,8 @@ test.each(['utf-8', 'utf-16le', 'utf-16be', 'utf-32le', 'windows-1252'])(
 
 test('a mix of character sets is refused by line, whichever comes first', () => {
   const [utf8, legacy] = [Buffer.from('é\n'), Buffer.from('\xe9\n', 'latin1')];
-  expect(() => linesOf(Buffer.concat([utf8, utf8, legacy]), 100)).toThrow(/line 3: .*mixes/);
-  expect(() => linesOf(Buffer.concat([legacy, legacy, utf8]), 4)).toThrow(/line 3: .*mixes/);
+  expect(() => linesOf(Buffer.concat([utf8, utf8, legacy]), 100)).toThrow(/line 3: .*--charset/);
+  expect(() => linesOf(Buffer.concat([legacy, legacy, utf8]), 4)).toThrow(/line 3: .*--charset/);
   expect(() => linesOf(legacy, 100, { charset: 'utf-8' })).toThrow(/not valid UTF-8/);
   expect(linesOf(legacy, 100, { charset: 'koi8-r' })).toEqual(['И']);
 });
