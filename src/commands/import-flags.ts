@@ -1,6 +1,6 @@
 import { parseCharset } from '../text/decoder.js';
 import { UsageError } from '../text/errors.js';
-import { type FlagValues, longName, toggle, valued } from '../flags/flags.js';
+import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseChoice } from '../flags/units.js';
 import { FORMATS } from '../transfer/formats.js';
 import { parseKeyTemplate } from '../transfer/key-template.js';
@@ -18,7 +18,7 @@ export const IMPORT_FLAGS = {
   dryRun: toggle('Show what is detected and the first pairs, check all, and store nothing'),
   format: FORMAT_FLAG,
   prefix: valued('PREFIX', 'Put this before every key', String),
-  key: valued('FIELD', 'The field that is the key; user.id reaches inside', String),
+  key: valued('FIELD', 'The field that is the key; user.id and tags.0 reach inside', String),
   keyTemplate: valued(
     'TEXT',
     "Make the key of fields, as in 'order:{customer}:{id}'",
@@ -29,10 +29,11 @@ export const IMPORT_FLAGS = {
     'The field that is the value; by default, the whole record as JSON',
     String,
   ),
-  noHeader: toggle('CSV, TSV: the first two columns are key and value'),
+  noHeader: toggle('CSV, TSV: columns go by number; 1 is the key and 2 the value'),
   noQuotes: toggle('CSV, TSV: quotes are plain text'),
   delimiter: valued('TEXT', 'CSV, TSV: what parts the cells; \\t or tab for a tab', parseDelimiter),
-  records: valued('FIELD', 'JSON: the field that holds the array of records', String),
+  comment: valued('TEXT', 'CSV, TSV: skip the lines that start with this', parseComment),
+  records: valued('FIELD', 'JSON: the field that holds the records, or the pairs', String),
   pairs: toggle('JSON: each field of the object is a key, whatever it holds'),
   plain: toggle('ldb: the text is not hex, even if it looks so'),
   keyHex: toggle('ldb: the keys are hex'),
@@ -43,20 +44,9 @@ export const IMPORT_FLAGS = {
 
 export type ImportFlags = FlagValues<typeof IMPORT_FLAGS>;
 
-const CONFLICTS: [keyof ImportFlags, keyof ImportFlags][] = [
-  ['key', 'pairs'],
-  ['key', 'noHeader'],
-  ['key', 'keyTemplate'],
-  ['keyTemplate', 'pairs'],
-  ['keyTemplate', 'noHeader'],
-  ['records', 'pairs'],
-  ['plain', 'keyHex'],
-  ['plain', 'valueHex'],
-];
-
-export function checkImportFlags(flags: ImportFlags): void {
-  const both = CONFLICTS.find((names) => names.every((name) => flags[name] !== undefined));
-  if (both) throw new UsageError(both.map(longName).join(' cannot go with '));
+function parseComment(text: string): string {
+  if (/^[^"\r\n]+$/.test(text)) return text;
+  throw new UsageError("expected text without quotes or line ends, such as '#'");
 }
 
 function parseDelimiter(text: string): string {

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { expandHome } from '../flags/home.js';
-import type { Importer, ImportOptions, PutPair } from '../transfer/importer.js';
+import type { Importer, PutPair } from '../transfer/importer.js';
+import { checkFlagsApply, type ImportOptions } from '../transfer/options.js';
 import type { Context } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
 import type { Pacer } from '../command-kit/pacer.js';
@@ -29,7 +30,8 @@ export async function openImportInput(
   const path = expandHome(file);
   if (file !== '-' && isFolder(path)) {
     const { checkLevelDbFolder, readLevelDbFolder } = await import('../transfer/leveldb-folder.js');
-    checkLevelDbFolder(path, options);
+    checkLevelDbFolder(path);
+    checkFlagsApply(options, 'leveldb');
     return {
       read: (pacer, put) =>
         readLevelDbFolder(path, options, put, (records) =>

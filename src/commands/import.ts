@@ -7,8 +7,9 @@ import { DataError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { bytesField } from '../text/json.js';
 import type { Importer, PutPair } from '../transfer/importer.js';
+import { checkFlagsAgree } from '../transfer/options.js';
 import { type Context, defineCommand } from '../command-kit/command.js';
-import { checkImportFlags, IMPORT_FLAGS } from './import-flags.js';
+import { IMPORT_FLAGS } from './import-flags.js';
 import { type ImportInput, openImportInput } from './import-input.js';
 import { awaitCompaction } from './maintenance.js';
 
@@ -28,7 +29,7 @@ export const importCommand = defineCommand({
     if (context.session.batch && !flags.dryRun) {
       throw new BatchStateError('an import cannot be part of a batch; commit or roll back first');
     }
-    checkImportFlags(flags);
+    checkFlagsAgree(flags);
     let input: ImportInput | undefined;
     try {
       input = await openImportInput(context, file, flags);

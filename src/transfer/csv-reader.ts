@@ -1,20 +1,32 @@
-import { type CsvError, Parser } from 'csv-parse';
-import { counted } from '../engine/basics.js';
+import { type CsvError, type Info, Parser } from 'csv-parse';
 import { DataError } from '../text/errors.js';
 import { shorten } from '../text/escape.js';
-import { type CsvLayout, detectLayout, isEmptyRow, LINE_ENDS } from './csv-layout.js';
+import { type CsvLayout, detectLayout, isEmptyRow, parserOptions } from './csv-layout.js';
 import { RowGate } from './csv-row-gate.js';
+import { CsvRows } from './csv-rows.js';
 import type { Importer, RecordReader } from './importer.js';
 import { pastLimit } from './limits.js';
 
 const NO_QUOTES_HINT = 'if quotes are plain text in this file, add --no-quotes';
 const NEEDLESSLY_QUOTED = /(?:^|[\t|])("[^"\t|\r\n]+")(?=$|[\t|])/m;
 
+/** With comments, the parser says beside each row how many lines of them it has passed. */
+type Parsed = string[] | { record: string[]; info: Info };
+
+interface Table {
+  parser: Parser;
+  gate: RowGate;
+  layout: CsvLayout;
+  records: CsvRows;
+}
+
+/** Cuts a table's text into rows, and watches for quotes that were not meant as such. */
 export class CsvReader implements RecordReader {
-  private started: { parser: Parser; gate: RowGate; layout: CsvLayout } | undefined;
+  private table: Table | undefined;
   /** Where the next row starts. */
   private line = 1;
   private rows = 0;
+  private commentLines = 0;
   /** The file's own line end. In a cell it stands for a newline. */
   private lineEnd = '\n';
   /** Programs that part cells with tabs or bars often quote nothing, as sqlite3 and psql do. */
@@ -23,12 +35,15 @@ export class CsvReader implements RecordReader {
   constructor(private readonly importer: Importer) {}
 
   async push(chunk: Buffer, isLast: boolean): Promise<void> {
-    if (!this.started && isLast && chunk.toString().trim() === '') return;
-    const { parser, gate, layout } = (this.started ??= this.start(chunk.toString()));
+    if (!this.table && isLast && chunk.toString().trim() === '') return;
+    const table = (this.table ??= this.start(chunk.toString()));
+    const { parser, gate } = table;
     if (this.mayQuotesBeText && chunk.includes('"')) this.reviewQuotes(chunk.toString());
     let failure: unknown;
-    const drain = (): void => {
-      for (let row; (row = parser.read());) this.take(row, layout);
+    const drain = (endsInRow = false): void => {
+      for (let row; (row = parser.read());) {
+        this.take(row, table, endsInRow && parser.readableLength === 0);
+      }
     };
     for (const piece of gate.admit(chunk, isLast)) {
       failure ??= await new Promise((resolve) => parser.write(piece, resolve));
@@ -36,33 +51,34 @@ export class CsvReader implements RecordReader {
     }
     if (isLast || gate.passed) {
       failure ??= await new Promise((resolve) => parser.end(resolve));
-      drain();
+      drain(!failure && !gate.passed && gate.isInRow);
     }
+    this.passComments(parser.info);
     if (failure) throw new DataError(`line ${this.line}: ${describe(failure as CsvError)}`);
     if (gate.passed) throw pastLimit(gate.passed, this.line);
+    if (isLast) table.records.finish();
   }
 
-  private start(head: string): { parser: Parser; gate: RowGate; layout: CsvLayout } {
+  private start(head: string): Table {
     const { importer } = this;
+    const { options, detected } = importer;
     const layout = detectLayout(head, importer);
-    const { delimiter, hasQuotes, names } = layout;
+    const { delimiter, names } = layout;
     this.lineEnd = /\r\n?|\n/.exec(head)?.[0] ?? '\n';
     this.mayQuotesBeText =
-      hasQuotes && '\t|'.includes(delimiter) && !(names && head.trimStart().startsWith('"'));
-    importer.detected.delimiter = delimiter;
-    if (names) importer.detected.fields = names;
+      !options.noQuotes &&
+      '\t|'.includes(delimiter) &&
+      !(names && head.trimStart().startsWith('"'));
+    detected.delimiter = delimiter;
+    if (names) detected.fields = names;
     const parser = new Parser({
-      delimiter: layout.isSpaced ? [`${delimiter} `, delimiter] : delimiter,
-      record_delimiter: LINE_ENDS,
-      quote: hasQuotes ? '"' : false,
-      relax_column_count: true,
-      // A quote in the middle of a cell is text, as in 5" disk or {"a":1}.
-      relax_quotes: true,
+      ...parserOptions(layout.isSpaced ? [`${delimiter} `, delimiter] : delimiter, options),
+      info: options.comment !== undefined,
       // A chunk's rows are read after its write has ended, so that must not wait for a reader.
       ...{ readableHighWaterMark: Number.MAX_SAFE_INTEGER },
-    });
-    const gate = new RowGate(layout, importer.options.codec.name === 'utf8' ? 1 : 2);
-    return { parser: parser.on('error', () => {}), gate, layout };
+    }).on('error', () => {});
+    const [gate, records] = [new RowGate(layout, options), new CsvRows(importer, layout)];
+    return { parser, gate, layout, records };
   }
 
   private reviewQuotes(text: string): void {
@@ -74,7 +90,14 @@ export class CsvReader implements RecordReader {
     );
   }
 
-  private take(row: string[], layout: CsvLayout): void {
+  private passComments({ comment_lines }: Info): void {
+    this.line += comment_lines - this.commentLines;
+    this.commentLines = comment_lines;
+  }
+
+  private take(parsed: Parsed, { layout, records }: Table, isUnended: boolean): void {
+    if (!Array.isArray(parsed)) this.passComments(parsed.info);
+    const row = Array.isArray(parsed) ? parsed : parsed.record;
     const { line } = this;
     this.line++;
     const cells = row.map((cell) =>
@@ -83,7 +106,7 @@ export class CsvReader implements RecordReader {
     if (this.rows++ < layout.skippedRows || isEmptyRow(cells)) return;
     try {
       if (this.line > line + 1) this.reviewLines(cells, line, layout);
-      this.importRow(cells, layout);
+      records.take(cells, line, isUnended);
     } catch (error) {
       this.importer.reject(line, error);
     }
@@ -111,44 +134,6 @@ export class CsvReader implements RecordReader {
       );
     }
   }
-
-  private importRow(row: string[], layout: CsvLayout): void {
-    const { importer } = this;
-    const { names, keyColumns, valueColumn } = layout;
-    // Spreadsheets pad rows, and headers, with empty cells.
-    const needed = names ? names.findLastIndex(Boolean) + 1 : 2;
-    if (row.length < needed || (names && !isEmptyRow(row.slice(names.length)))) {
-      throw new DataError(
-        `the row has ${counted(row.length, 'cell')}, and ${names ? 'the header has' : 'a pair needs'} ${needed}`,
-      );
-    }
-    const key = importer.makeKey(keyColumns.map((column) => row[column]));
-    if (key.length === 0) throw new DataError('the key is empty');
-    importer.put(
-      key,
-      valueColumn === undefined
-        ? toJsonObject(names ?? [], row)
-        : importer.decode(row[valueColumn]),
-    );
-    if (row.length <= 2 || valueColumn === undefined || importer.options.value !== undefined) {
-      return;
-    }
-    for (const [i, cell] of row.entries()) {
-      if (cell !== '' && i !== valueColumn && i !== keyColumns[0]) {
-        importer.leaveOut(names?.[i] || `column ${i + 1}`);
-      }
-    }
-  }
-}
-
-/** Built as text, because an object would reorder fields whose names are numbers. */
-function toJsonObject(names: string[], row: string[]): string {
-  const members = names.flatMap((name, i) =>
-    name === '' && !row[i]
-      ? []
-      : `${JSON.stringify(name || `column ${i + 1}`)}:${JSON.stringify(row[i])}`,
-  );
-  return `{${members.join(',')}}`;
 }
 
 function describe(error: CsvError): string {

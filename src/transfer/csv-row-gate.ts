@@ -2,6 +2,7 @@ import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../engine/basics.js';
 import { HeldBytes } from '../text/held-bytes.js';
 import type { CsvLayout } from './csv-layout.js';
 import { type Limit, MAX_RECORD_BYTES, MAX_ROW_CELLS } from './limits.js';
+import type { ImportOptions } from './options.js';
 
 const [BACKSPACE, LF, CR, SPACE, QUOTE, BACKSLASH] = [0x08, 0x0a, 0x0d, 0x20, 0x22, 0x5c];
 
@@ -14,7 +15,13 @@ export class RowGate {
   passed: Limit | undefined = undefined;
   private readonly held = new HeldBytes(MAX_RECORD_BYTES);
   private readonly delimiter: Buffer;
-  private place: 'start' | 'plain' | 'quoted' | 'after-quote' = 'start';
+  private readonly commentMark: Buffer;
+  private readonly hasQuotes: boolean;
+  /** How many bytes of a cell it may take to stand for one that is stored. */
+  private readonly bytesPerByte: number;
+  private place: 'start' | 'plain' | 'quoted' | 'after-quote' | 'comment' = 'start';
+  /** How much of the comment mark the row has started with; -1 once it is clear that it has not. */
+  private markBytesSeen = 0;
   private delimiterBytesSeen = 0;
   private cell = 0;
   private cellBytes = 0;
@@ -23,10 +30,17 @@ export class RowGate {
 
   constructor(
     private readonly layout: CsvLayout,
-    /** How many bytes of a cell it may take to stand for one that is stored. */
-    private readonly bytesPerByte: number,
+    { comment = '', noQuotes, codec }: ImportOptions,
   ) {
     this.delimiter = Buffer.from(layout.delimiter);
+    this.commentMark = Buffer.from(comment);
+    this.hasQuotes = !noQuotes;
+    this.bytesPerByte = codec.name === 'utf8' ? 1 : 2;
+  }
+
+  /** Whether a row has begun since the last line end. */
+  get isInRow(): boolean {
+    return this.place !== 'comment' && this.cell + this.cellBytes > 0;
   }
 
   /** The rows that this chunk completes, in pieces. */
@@ -46,12 +60,18 @@ export class RowGate {
 
   /** Returns where the last whole row ends. */
   private scan(chunk: Buffer): number {
-    const { delimiter } = this;
-    const { hasQuotes, isSpaced } = this.layout;
-    let { place, delimiterBytesSeen: seen, cellBytes } = this;
+    const { delimiter, commentMark, hasQuotes } = this;
+    const { isSpaced } = this.layout;
+    let { place, delimiterBytesSeen: seen, cellBytes, markBytesSeen } = this;
     let rowsEnd = 0;
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at];
+      if (markBytesSeen >= 0) {
+        if (markBytesSeen === commentMark.length || byte !== commentMark[markBytesSeen]) {
+          markBytesSeen = -1;
+        } else if (++markBytesSeen === commentMark.length) place = 'comment';
+      }
+      if (place === 'comment' && byte !== LF && byte !== CR) continue;
       if (byte === QUOTE && hasQuotes && place !== 'plain') {
         if (place === 'after-quote') cellBytes++;
         place = place === 'quoted' ? 'after-quote' : 'quoted';
@@ -62,7 +82,10 @@ export class RowGate {
         if (endsRow || seen === delimiter.length) {
           if (this.isPastLimit(cellBytes)) return rowsEnd;
           this.cell = endsRow ? 0 : this.cell + 1;
-          if (endsRow) rowsEnd = at + 1;
+          if (endsRow) {
+            rowsEnd = at + 1;
+            markBytesSeen = 0;
+          }
           place = 'start';
           seen = cellBytes = 0;
         } else if (!(isSpaced && byte === SPACE && place === 'start' && cellBytes++ === 0)) {
@@ -71,7 +94,7 @@ export class RowGate {
         }
       }
     }
-    Object.assign(this, { place, delimiterBytesSeen: seen, cellBytes });
+    Object.assign(this, { place, delimiterBytesSeen: seen, cellBytes, markBytesSeen });
     this.isPastLimit(cellBytes);
     return rowsEnd;
   }

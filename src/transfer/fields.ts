@@ -16,8 +16,8 @@ export function noKeyField(names: readonly string[], otherwise = ''): DataError 
   );
 }
 
-export function noSuchField(names: readonly string[], wanted: string): DataError {
-  return new DataError(`there is no field "${wanted}" (${listFields(names)})`);
+export function noSuchField(names: readonly string[], wanted: string, advice = ''): DataError {
+  return new DataError(`there is no field "${wanted}" (${listFields(names)})${advice}`);
 }
 
 export function listFields(names: readonly string[]): string {

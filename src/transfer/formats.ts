@@ -12,7 +12,13 @@ export function formatOfName(path: string): Format | undefined {
 }
 
 /** Tells the format from a file's start. Both kinds of JSON are `json` here. */
-export function formatOfContent(head: string, hasNamedFields: boolean): Format {
+export function formatOfContent(
+  head: string,
+  flags: { delimiter?: string; comment?: string; key?: string; keyTemplate?: object },
+): Format {
+  const { delimiter, comment, key, keyTemplate } = flags;
+  if (delimiter !== undefined || (comment && head.trimStart().startsWith(comment))) return 'csv';
+  const hasNamedFields = (key ?? keyTemplate) !== undefined;
   const lines = head.trimStart().split(/\r\n?|\n/, 50);
   const first = lines[0].trim();
   const isDump = /(^| )==>( |$)|^Keys in range: \d+$/.test(first);

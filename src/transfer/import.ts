@@ -5,11 +5,12 @@ import { Decoder } from '../text/decoder.js';
 import { DataError } from '../text/errors.js';
 import type { Source } from '../stdio/source.js';
 import { type Format, formatOfContent, formatOfName } from './formats.js';
-import { Importer, type ImportOptions, type PutPair, type RecordReader } from './importer.js';
+import { Importer, type PutPair, type RecordReader } from './importer.js';
 import { detectJsonLayout, type JsonLayout } from './json-layout.js';
 import { JsonReader } from './json-reader.js';
 import { JsonLinesReader } from './jsonl-reader.js';
 import { LdbReader } from './ldb-reader.js';
+import { checkFlagsApply, type ImportOptions } from './options.js';
 
 /** How much of a file is looked at to tell its format and layout. */
 const HEAD_BYTES = 256 * KIB;
@@ -34,7 +35,7 @@ export async function readRecords(
   if (other) throw new DataError(`it is ${other[1]}`);
 
   const { charset, warn } = options;
-  const peek = new Decoder({ charset, warn, invalid: 'keep' }).push(head).toString();
+  const peek = new Decoder({ charset, warn() {}, invalid: 'keep' }).push(head).toString();
   const { format, layout } = detect(source.path, peek, options);
   const importer = new Importer({ ...options, format }, put, { format });
   if (isGzip) importer.detected.compression = 'gzip';
@@ -68,25 +69,10 @@ function detect(
   head: string,
   options: ImportOptions,
 ): { format: Format; layout?: JsonLayout } {
-  const { key, keyTemplate, delimiter, records } = options;
   const named = options.format ?? formatOfName(path);
-  const format =
-    named ??
-    (delimiter === undefined ? formatOfContent(head, (key ?? keyTemplate) !== undefined) : 'csv');
-  const isTable = format === 'csv' || format === 'tsv';
-  const misplaced = (flag: string): DataError =>
-    new DataError(`it is read as ${format}, which has no use for ${flag}; --format names another`);
-  if (!isTable && (delimiter !== undefined || options.noQuotes)) {
-    throw misplaced('--delimiter or --no-quotes');
-  }
-  if (format !== 'ldb' && (options.keyHex || options.valueHex)) {
-    throw misplaced('--key-hex or --value-hex');
-  }
-  if (format === 'ldb' && keyTemplate) throw misplaced('--key-template');
-  if (isTable || format === 'ldb') {
-    if (records !== undefined) throw misplaced('--records');
-    return { format };
-  }
+  const format = named ?? formatOfContent(head, options);
+  checkFlagsApply(options, format);
+  if (format !== 'json' && format !== 'jsonl') return { format };
   const layout = detectJsonLayout(head, named && format, options);
   return { format: layout === 'document' ? 'json' : 'jsonl', layout };
 }
@@ -104,10 +90,14 @@ async function newReader(
 }
 
 function describeReading({ detected, options, keyFields }: Importer, decoder: Decoder): void {
-  const [key, value] = options.noHeader ? ['column 1', 'column 2'] : ['key', 'value'];
+  const name = (field: string): string => (options.noHeader ? `column ${field}` : field);
+  const [key, value] = options.noHeader ? ['1', '2'] : ['key', 'value'];
   detected.charset = decoder.charsetInForce;
-  detected.key ??= options.keyTemplate?.text ?? options.key ?? key;
-  detected.value ??= options.value ?? (keyFields ? 'the whole record, as JSON' : value);
+  detected.key ??= options.keyTemplate?.text ?? name(options.key ?? key);
+  detected.value ??=
+    keyFields && options.value === undefined
+      ? 'the whole record, as JSON'
+      : name(options.value ?? value);
 }
 
 async function* chunksOf(source: Source, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {

@@ -1,35 +1,13 @@
 import { ByteBuffer, type Data, counted, hasCode, Slice } from '../engine/basics.js';
-import type { Codec } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { listNames, SHOWN_FIELDS } from './fields.js';
-import type { Format } from './formats.js';
-import type { KeyTemplate } from './key-template.js';
+import type { ImportOptions, InputFormat } from './options.js';
 
 const SHOWN_SKIPS = 5;
 
-export interface ImportOptions {
-  format?: Format;
-  charset?: string;
-  prefix?: Uint8Array;
-  key?: string;
-  keyTemplate?: KeyTemplate;
-  value?: string;
-  noHeader?: boolean;
-  noQuotes?: boolean;
-  delimiter?: string;
-  records?: string;
-  pairs?: boolean;
-  plain?: boolean;
-  keyHex?: boolean;
-  valueHex?: boolean;
-  skipBad?: boolean;
-  codec: Codec;
-  warn(message: string): void;
-}
-
 /** How the input has been read, for a dry run to show. */
 export interface Detected {
-  format: Format | 'leveldb';
+  format: InputFormat;
   compression?: 'gzip';
   charset?: string;
   delimiter?: string;
@@ -47,7 +25,20 @@ export interface RecordReader {
   push(chunk: Buffer, isLast: boolean): void | Promise<void>;
 }
 
-/** Takes the pairs that a reader finds, and decides what a bad record means. */
+/** A row, an object or a pair, as each layout with fields hands it over. Methods throw if they cannot. */
+export interface FileRecord {
+  /** The text of a field that the user has named. */
+  field(name: string, isKey: boolean): string;
+  /** All of it, as compact JSON. */
+  whole(): string;
+  /** Its key or value where the user has named none: text, or bytes that are decoded already. */
+  own(side: 'key' | 'value'): Data;
+  expiresAtMs?(): number | undefined;
+  /** The fields that hold data, besides its own key and value. */
+  others?(): string[];
+}
+
+/** The one way in: `take` makes a record a pair, `put` stores a pair, and `reject` judges a fault. */
 export class Importer {
   imported = 0;
   skipped = 0;
@@ -68,6 +59,23 @@ export class Importer {
     this.keyFields = options.key === undefined ? options.keyTemplate?.fields : [options.key];
   }
 
+  take(record: FileRecord): void {
+    const { keyFields } = this;
+    const valueField = this.options.value;
+    const key = this.decode(keyFields ? this.makeKey(record, keyFields) : record.own('key'));
+    if (valueField !== undefined) {
+      const value = this.decode(record.field(valueField, false));
+      this.put(key, value, keyFields ? undefined : record.expiresAtMs?.());
+    } else if (keyFields) {
+      this.put(key, record.whole());
+    } else {
+      this.put(key, this.decode(record.own('value')), record.expiresAtMs?.());
+      for (const field of record.others?.() ?? []) {
+        if (this.leftOut.size <= SHOWN_FIELDS) this.leftOut.add(field);
+      }
+    }
+  }
+
   put(key: Data | Slice, value: Data | Slice, expiresAtMs?: number): void {
     const { prefixed, options } = this;
     if (options.prefix) {
@@ -81,25 +89,9 @@ export class Importer {
     if (expiresAtMs !== undefined && expiresAtMs <= Date.now()) this.expired++;
   }
 
-  /** The key for the texts of a record's key fields. */
-  makeKey(texts: string[]): Data {
-    return this.decode(this.options.keyTemplate?.fill(texts) ?? texts[0]);
-  }
-
-  /** Notes a field that holds data, and that nobody has asked to leave out. */
-  leaveOut(field: string): void {
-    if (this.leftOut.size <= SHOWN_FIELDS) this.leftOut.add(field);
-  }
-
   warnOnce(topic: string, message: string): void {
     if (!this.warnedOf.has(topic)) this.options.warn(message);
     this.warnedOf.add(topic);
-  }
-
-  /** A cell or a JSON string, in the encoding that is in force. */
-  decode(text: string): Data {
-    const { codec } = this.options;
-    return codec.name === 'utf8' ? text : codec.parse(text);
   }
 
   /** Skips the record if the fault is the record's own and that is allowed. Throws otherwise. */
@@ -123,7 +115,24 @@ export class Importer {
     if (this.skipped > SHOWN_SKIPS) warn(`skipped ${counted(this.skipped, 'record')} in all`);
     if (this.expired > 0) warn(`${counted(this.expired, 'record')} had already expired`);
     if (this.leftOut.size === 0) return;
-    const advice = noHeader ? '' : ' (--key key keeps whole records)';
-    warn(`left out: ${listNames([...this.leftOut])}${advice}`);
+    warn(
+      `left out: ${listNames([...this.leftOut])} (--key ${noHeader ? 1 : 'key'} keeps whole records)`,
+    );
+  }
+
+  private makeKey(record: FileRecord, fields: string[]): string {
+    const { keyTemplate } = this.options;
+    const texts = fields.map((field) => record.field(field, true));
+    const empty = texts.indexOf('');
+    if (empty < 0) return keyTemplate?.fill(texts) ?? texts[0];
+    throw new DataError(
+      keyTemplate ? `the key's field "${fields[empty]}" is empty` : 'the key is empty',
+    );
+  }
+
+  /** Text is in the encoding that is in force. */
+  private decode(data: Data): Data {
+    const { codec } = this.options;
+    return codec.name === 'utf8' || typeof data !== 'string' ? data : codec.parse(data);
   }
 }

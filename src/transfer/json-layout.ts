@@ -1,10 +1,10 @@
 import { findField } from './fields.js';
-import type { ImportOptions } from './importer.js';
+import type { ImportOptions } from './options.js';
 
 /**
  * - `lines`: one record a line, so that a broken one can be skipped.
  * - `sequence`: records one after another, however they are laid out, as jq prints them.
- * - `document`: an array of records, an object of pairs, or an object that wraps the records.
+ * - `document`: an array of records or pairs, an object of pairs, or an object that wraps the records.
  */
 export type JsonLayout = 'lines' | 'sequence' | 'document';
 
@@ -15,9 +15,16 @@ export function detectJsonLayout(
   options: ImportOptions,
 ): JsonLayout {
   const text = head.trimStart();
-  if (text.startsWith('[') || options.pairs || options.records !== undefined) return 'document';
+  if (options.records !== undefined) return 'document';
+  if (/^\[\s*[^\s[\]{]/.test(text)) {
+    // An array that starts with a plain value holds no records, but may be one.
+    const { length } = firstValue(text);
+    if (named !== 'jsonl' && text.slice(length).trim() === '') return 'document';
+    return /[\r\n]/.test(text.slice(0, length)) ? 'sequence' : 'lines';
+  }
+  if (text.startsWith('[') || options.pairs) return 'document';
   if (!text.startsWith('{')) return named === 'json' ? 'document' : 'lines';
-  const { object, length } = firstObject(text);
+  const { object, length } = firstValue(text);
   const [line, nextLine = ''] = text.split(/\s*[\r\n]\s*/, 2);
   if (!object) {
     // It is broken, or longer than what has been read.
@@ -51,13 +58,13 @@ function isRecord(object: object, named: string | undefined, options: ImportOpti
   return (has(keyField) || has(keyField.split('.')[0])) && !(wrapsRecords && named === 'json');
 }
 
-function firstObject(text: string): { object?: object; length: number } {
+function firstValue(text: string): { object?: object; length: number } {
   let [depth, at] = [0, 0];
   do {
     if (text[at] === '"') {
       for (at++; at < text.length && text[at] !== '"';) at += text[at] === '\\' ? 2 : 1;
-    } else if (text[at] === '{') depth++;
-    else if (text[at] === '}') depth--;
+    } else if (text[at] === '{' || text[at] === '[') depth++;
+    else if (text[at] === '}' || text[at] === ']') depth--;
   } while (++at < text.length && depth > 0);
   try {
     return { object: JSON.parse(text.slice(0, at)) as object, length: at };

@@ -2,7 +2,7 @@ import { DataError } from '../text/errors.js';
 import { listFields } from './fields.js';
 import type { Importer, RecordReader } from './importer.js';
 import { boundedText } from './json-bounds.js';
-import { importJsonPair, importJsonRecord } from './json-record.js';
+import { JsonPair, toJsonRecord } from './json-record.js';
 import { parseJson } from './json-text.js';
 import { JsonTokens, type Reading } from './json-tokens.js';
 import { pastLimit } from './limits.js';
@@ -15,6 +15,8 @@ const MAX_NAME_BYTES = 6 * 65_535 + 2;
 export class JsonReader implements RecordReader {
   private readonly tokens = new JsonTokens();
   private readonly reading = this.documents();
+  /** In a sequence, how each record starts: as the first does. */
+  private recordOpening: string | undefined = undefined;
 
   constructor(
     private readonly importer: Importer,
@@ -29,28 +31,26 @@ export class JsonReader implements RecordReader {
   private *documents(): Reading<void> {
     const { tokens, importer } = this;
     const { records, pairs } = importer.options;
+    if (this.layout === 'sequence') this.recordOpening = yield* tokens.peek();
     for (let isFirst = true; isFirst || (yield* tokens.peek()) !== ''; isFirst = false) {
-      if ((yield* tokens.peek()) === '{' && this.layout === 'sequence') yield* this.record();
-      else if ((yield* tokens.expect('[', '{')) === '[') {
-        if (records !== undefined) {
-          throw tokens.fault('--records needs an object, and this is an array');
-        }
-        yield* this.records();
-      } else if (records !== undefined) yield* this.recordsAt(records, '');
+      const next = yield* tokens.peek();
+      if (next === this.recordOpening) yield* this.record();
+      else if (records !== undefined) yield* this.recordsAt(records, '');
+      else if ((yield* tokens.expect('[', '{')) === '[') yield* this.records();
       else if (isFirst || pairs) yield* this.members();
       else throw tokens.fault('another object follows; if each is a record, add --format jsonl');
     }
   }
 
   private record(): Reading<void> {
-    return this.take((text) => importJsonRecord(this.importer, text));
+    return this.take((text) => this.importer.take(toJsonRecord(text, this.importer)));
   }
 
   private records(): Reading<void> {
     return this.items(() => this.record());
   }
 
-  /** The rest of an outermost object, which holds pairs or wraps the records. */
+  /** The rest of an object that holds pairs or wraps the records. */
   private *members(): Reading<void> {
     const { tokens, importer } = this;
     const isKeyed = importer.keyFields !== undefined;
@@ -69,39 +69,56 @@ export class JsonReader implements RecordReader {
         importer.options.warn(`taking the records in "${name}" (--pairs makes each field one key)`);
         yield* this.records();
       } else if (isKeyed) yield* this.pass(isArray);
-      else yield* this.take((text) => importJsonPair(importer, name, text), isArray);
+      else yield* this.take((text) => importer.take(new JsonPair(name, text)), isArray);
     });
     if (wrapper !== undefined) return;
     if (!isKeyed) {
       return void Object.assign(importer.detected, {
         key: "each field's name",
-        value: 'its value',
+        value: importer.options.value ?? 'its value',
       });
     }
     throw tokens.fault(
-      `--key needs an array of records, and no field holds one (${listFields(names)}); --records a.b names one that lies deeper`,
+      `${importer.options.keyTemplate ? '--key-template' : '--key'} needs an array of records, and no field holds one (${listFields(names)}); --records a.b names one that lies deeper`,
     );
   }
 
-  /** The rest of an object that has the records at `path`: a field's name, or names with dots. */
+  /** An object or array that has the records at `path`: names and indexes, with dots between. */
   private *recordsAt(path: string, above: string): Reading<void> {
-    const { tokens } = this;
+    const { tokens, importer } = this;
     let isFound = false;
-    const names = yield* this.fields(function* (name) {
-      const isArray = yield* tokens.skip('[');
-      if (above + name === path) {
-        if (!isArray) throw tokens.fault(`the field "${path}" holds no array`);
-        yield* this.records();
-      } else if (!isArray && path.startsWith(`${above + name}.`) && (yield* tokens.skip('{'))) {
+    const visit = function* (this: JsonReader, name: string): Reading<void> {
+      const next = yield* tokens.peek();
+      if (above + name === path) yield* this.collection(path);
+      else if ((next === '{' || next === '[') && path.startsWith(`${above + name}.`)) {
         yield* this.recordsAt(path, `${above + name}.`);
-      } else return yield* this.pass(isArray);
+      } else return yield* this.pass(yield* tokens.skip('['));
       isFound = true;
-    });
-    this.importer.detected.records = path;
+    };
+    const indexes: string[] = [];
+    let count = 0;
+    const item = (): Reading<void> => {
+      if (count < KEPT_NAMES) indexes.push(`${count}`);
+      return visit.call(this, `${count++}`);
+    };
+    const isArray = (yield* tokens.expect('[', '{')) === '[';
+    if (isArray) yield* this.items(item);
+    const names = isArray ? indexes : yield* this.fields(visit);
+    importer.detected.records = path;
     if (isFound) return;
     throw tokens.fault(
       `there is no field "${path}" (${listFields(names.map((name) => above + name))})`,
     );
+  }
+
+  /** The value that --records names. */
+  private *collection(path: string): Reading<void> {
+    const { tokens } = this;
+    if (yield* tokens.skip('[')) return yield* this.records();
+    const isObject = yield* tokens.skip('{');
+    if (isObject && this.importer.options.pairs) return yield* this.members();
+    const advice = isObject ? '; --pairs makes each of its fields one key' : '';
+    throw tokens.fault(`the field "${path}" holds no array${advice}`);
   }
 
   /** Checks a value that is not imported. An array may be of any size. */

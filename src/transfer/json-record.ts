@@ -1,79 +1,82 @@
 import type { Data } from '../engine/basics.js';
 import { parseBase64 } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
-import { findField, noKeyField, noSuchField } from './fields.js';
-import type { Importer } from './importer.js';
+import { findField, noKeyField, noSuchField, SHOWN_FIELDS } from './fields.js';
+import type { FileRecord, Importer } from './importer.js';
 import { compactJson, memberText, parseJson } from './json-text.js';
 
+/** An object, or an array, whose fields are named by their indexes. */
 type Fields = Record<string, unknown>;
 
-const isObject = (value: unknown): value is Fields =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
+const hasFields = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
 
-/** Imports one JSON object, given as text. */
-export function importJsonRecord(importer: Importer, text: string): void {
-  const record = new JsonRecord(importer, text);
-  const { keyFields, options } = importer;
-  if (keyFields) {
-    const key = importer.makeKey(keyFields.map((field) => record.need(field, true)));
-    const field = options.value;
-    return importer.put(
-      key,
-      field === undefined ? compactJson(text) : importer.decode(record.need(field, false)),
-    );
+/** An object is a record. So is an array, but one of two items is a pair unless a key is named. */
+export function toJsonRecord(text: string, { keyFields, options }: Importer): FileRecord {
+  const record = new JsonRecord(text);
+  const { parsed } = record;
+  if (Array.isArray(parsed) && parsed.length === 2 && !keyFields) {
+    return new JsonPair(record.field('0', true), memberText(record.whole(), '1'));
   }
-  const key = record.own('key');
-  if (key === undefined) throw noKeyField(record.names);
-  const value =
-    options.value === undefined
-      ? record.own('value')
-      : importer.decode(record.need(options.value, false));
-  if (value === undefined) {
-    throw new DataError(
-      `${noSuchField(record.names, 'value').message}; add --value FIELD, or --key key to keep whole records`,
-    );
+  if (options.pairs) {
+    throw new DataError('--pairs needs an object, or an array of pairs such as ["a","1"]');
   }
-  importer.put(key, value, record.expiresAtMs());
-  if (options.value === undefined && record.names.length > 2) record.reportUnused();
+  if (hasFields(parsed)) return record;
+  throw new DataError('a record must be a JSON object, such as {"key":"a","value":"1"}, or a pair');
 }
 
-/** Imports one member of an object of pairs, given as the texts of its name and its value. */
-export function importJsonPair(importer: Importer, name: string, text: string): void {
-  const value = parseJson(text);
-  importer.put(
-    importer.decode(name),
-    importer.decode(typeof value === 'string' ? value : compactJson(text)),
-  );
-}
-
-class JsonRecord {
-  readonly names: string[];
-  private readonly fields: Fields;
+/** A name and a value. Its fields are those of the value. */
+export class JsonPair implements FileRecord {
+  private readonly value: JsonRecord;
 
   constructor(
-    private readonly importer: Importer,
-    private readonly text: string,
+    private readonly name: string,
+    valueText: string,
   ) {
-    const parsed = parseJson(text);
-    if (!isObject(parsed)) {
-      throw new DataError('a record must be a JSON object, such as {"key":"a","value":"1"}');
-    }
-    this.fields = parsed;
-    this.names = Object.keys(parsed);
+    this.value = new JsonRecord(valueText);
   }
 
-  /** The key or the value of an entry as an export writes it. */
-  own(field: 'key' | 'value'): Data | undefined {
-    const text = this.find(field, field === 'key');
-    if (text !== undefined) return this.importer.decode(text);
-    const base64 = this.fields[`${field}_base64`];
-    return typeof base64 === 'string' ? parseBase64(base64) : undefined;
+  field(name: string, isKey: boolean): string {
+    return this.value.field(name, isKey);
   }
 
-  need(field: string, isKey: boolean): string {
-    const text = this.find(field, isKey);
-    if (text === undefined) throw noSuchField(namesNear(this.fields, field), field);
+  whole(): string {
+    return this.value.whole();
+  }
+
+  own(side: 'key' | 'value'): string {
+    if (side === 'key') return this.name;
+    return typeof this.value.parsed === 'string' ? this.value.parsed : this.whole();
+  }
+}
+
+/** Any JSON value. Its own key and value are those of an entry as an export writes it. */
+class JsonRecord implements FileRecord {
+  readonly parsed: unknown;
+  private readonly fields: Fields;
+
+  constructor(private readonly text: string) {
+    this.parsed = parseJson(text);
+    this.fields = hasFields(this.parsed) ? this.parsed : {};
+  }
+
+  field(name: string, isKey: boolean): string {
+    const text = this.find(name, isKey);
+    if (text === undefined) throw noSuchField(namesNear(this.fields, name), name);
     return text;
+  }
+
+  whole(): string {
+    return compactJson(this.text);
+  }
+
+  own(side: 'key' | 'value'): Data {
+    const text = this.find(side, side === 'key');
+    if (text !== undefined) return text;
+    const base64 = this.fields[`${side}_base64`];
+    if (typeof base64 === 'string') return parseBase64(base64);
+    const names = namesNear(this.fields, side);
+    if (side === 'key') throw noKeyField(names);
+    throw noSuchField(names, side, '; add --value FIELD, or --key key to keep whole records');
   }
 
   expiresAtMs(): number | undefined {
@@ -84,14 +87,11 @@ class JsonRecord {
     throw new DataError('expires_at is not a time such as 2030-01-31T12:00:00Z');
   }
 
-  reportUnused(): void {
-    const { names } = this;
-    const used = ['key', 'value'].map(
-      (field) => names[findField(names, field)] ?? `${field}_base64`,
-    );
-    for (const name of names) {
-      if (name !== 'expires_at' && !used.includes(name)) this.importer.leaveOut(name);
-    }
+  others(): string[] {
+    const names = Object.keys(this.fields);
+    if (names.length <= 2) return [];
+    const used = ['key', 'value'].map((side) => names[findField(names, side)] ?? `${side}_base64`);
+    return names.filter((name) => name !== 'expires_at' && !used.includes(name));
   }
 
   /** A string stands for its content, and anything else for its JSON. */
@@ -103,28 +103,35 @@ class JsonRecord {
     if (isKey && typeof value !== 'number') {
       throw new DataError(`the key "${field}" is neither a string nor a number`);
     }
-    return path.reduce(memberText, compactJson(this.text));
+    return path.reduce(memberText, this.whole());
   }
 }
 
 /** The names that lead to a field. Dots reach inside, unless a field has exactly that name. */
 function pathTo(fields: Fields, wanted: string): string[] | undefined {
-  const names = Object.keys(fields);
-  const whole = findField(names, wanted);
-  if (whole >= 0) return [names[whole]];
+  const whole = nameIn(fields, wanted);
+  if (whole !== undefined) return [whole];
   for (let dot = wanted.indexOf('.'); dot >= 0; dot = wanted.indexOf('.', dot + 1)) {
-    const name = names[findField(names, wanted.slice(0, dot))];
-    const inner = name === undefined ? undefined : fields[name];
-    const rest = isObject(inner) && pathTo(inner, wanted.slice(dot + 1));
+    const name = nameIn(fields, wanted.slice(0, dot));
+    if (name === undefined) continue;
+    const inner = fields[name];
+    const rest = hasFields(inner) && pathTo(inner, wanted.slice(dot + 1));
     if (rest) return [name, ...rest];
   }
   return undefined;
 }
 
-/** A record's fields, with the insides of those on the way to `wanted`. */
+function nameIn(fields: Fields, wanted: string): string | undefined {
+  if (Array.isArray(fields)) return /^\d+$/.test(wanted) && wanted in fields ? wanted : undefined;
+  const names = Object.keys(fields);
+  return names[findField(names, wanted)];
+}
+
+/** A record's first fields, with the insides of those on the way to `wanted`. */
 function namesNear(fields: Fields, wanted: string): string[] {
-  return Object.entries(fields).flatMap(([name, inner]) =>
-    isObject(inner) && wanted.startsWith(`${name}.`)
+  const first = Array.isArray(fields) ? fields.slice(0, SHOWN_FIELDS + 1) : fields;
+  return Object.entries(first).flatMap(([name, inner]) =>
+    hasFields(inner) && wanted.startsWith(`${name}.`)
       ? namesNear(inner, wanted.slice(name.length + 1)).map((rest) => `${name}.${rest}`)
       : name,
   );

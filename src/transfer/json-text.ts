@@ -26,21 +26,25 @@ export function compactJson(text: string): string {
   return compact;
 }
 
-/** The text of the value that a compact object has under `name`. Of two, the last counts. */
+/**
+ * The text of what a compact object has under a name, or a compact array at an index. Of two
+ * fields with one name, the last counts.
+ */
 export function memberText(compact: string, name: string): string {
-  const wanted = JSON.stringify(name);
+  const isArray = compact[0] === '[';
+  const wanted = isArray ? name : JSON.stringify(name);
   let found = '';
-  for (let at = 1; compact[at] === '"'; at++) {
-    const nameEnd = stringEnd(compact, at);
-    const isWanted = compact.slice(at, nameEnd) === wanted;
+  for (let at = 1, index = 0; at < compact.length - 1; at++, index++) {
+    const start = isArray ? at : stringEnd(compact, at) + 1;
+    const isWanted = (isArray ? `${index}` : compact.slice(at, start - 1)) === wanted;
     let depth = 0;
-    for (at = nameEnd + 1; depth > 0 || (compact[at] !== ',' && compact[at] !== '}');) {
+    for (at = start; depth > 0 || (compact[at] !== ',' && at < compact.length - 1);) {
       const character = compact[at];
       if (character === '{' || character === '[') depth++;
       else if (character === '}' || character === ']') depth--;
       at = character === '"' ? stringEnd(compact, at) : at + 1;
     }
-    if (isWanted) found = compact.slice(nameEnd + 1, at);
+    if (isWanted) found = compact.slice(start, at);
   }
   return found;
 }

@@ -3,7 +3,7 @@ import { plainEnd } from '../text/json.js';
 import { Lines } from '../text/lines.js';
 import type { Importer, RecordReader } from './importer.js';
 import { boundedText } from './json-bounds.js';
-import { importJsonRecord } from './json-record.js';
+import { toJsonRecord } from './json-record.js';
 import { MAX_RECORD_BYTES, pastLimit } from './limits.js';
 
 const [OPENING, MIDDLE, CLOSING] = ['{"key":"', '","value":"', '"}'].map((text) => Slice.of(text));
@@ -29,7 +29,7 @@ export class JsonLinesReader implements RecordReader {
           continue;
         }
         const text = boundedText(importer, lines.bytes, lines.start, lines.end).trim();
-        if (text !== '') importJsonRecord(importer, text);
+        if (text !== '') importer.take(toJsonRecord(text, importer));
       } catch (error) {
         importer.reject(lines.number, error);
       }

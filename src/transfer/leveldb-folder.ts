@@ -14,8 +14,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ioError, messageOf, MIB } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
-import { Importer, type ImportOptions, type PutPair } from './importer.js';
+import { Importer, type PutPair } from './importer.js';
 import { isSoundTable } from './leveldb-checksums.js';
+import type { ImportOptions } from './options.js';
 
 const DATA_FILE = /^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/;
 const ENTRIES_PER_READ = 5000;
@@ -72,13 +73,7 @@ export async function readLevelDbFolder(
 }
 
 /** Throws unless the folder is LevelDB's. */
-export function checkLevelDbFolder(
-  folder: string,
-  { key, keyTemplate, value, format }: ImportOptions,
-): void {
-  if ((key ?? keyTemplate ?? value ?? format) !== undefined) {
-    throw new DataError('it is a folder, and --format, --key and --value are for files');
-  }
+export function checkLevelDbFolder(folder: string): void {
   const names = readdirSync(folder);
   if (names.includes('MANIFEST')) {
     throw new DataError(

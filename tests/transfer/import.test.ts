@@ -1,32 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { Slice } from '../../src/engine/base/slice.js';
-import { CODECS } from '../../src/text/codec.js';
-import { readRecords } from '../../src/transfer/import.js';
 import { parseKeyTemplate } from '../../src/transfer/key-template.js';
 import { lines } from '../support/built.js';
-
-/** The pairs that a file gives, as "key=value" lines. */
-async function read(path, content, options, chunkBytes = 100_003) {
-  const bytes = Buffer.from(content);
-  let at = 0;
-  const source = {
-    path,
-    read: async () => (at < bytes.length ? bytes.subarray(at, (at += chunkBytes)) : undefined),
-  };
-  const pairs = [];
-  const text = (data) => (data instanceof Slice ? data : Slice.of(data)).text();
-  const put = (key, value) => pairs.push(`${text(key)}=${text(value)}`);
-  await readRecords(
-    source,
-    undefined,
-    { codec: CODECS.utf8, warn() {}, ...options },
-    put,
-    async () => {},
-  );
-  return pairs;
-}
+import { read } from '../support/imports.js';
 
 const PAIRS = ['007=café', 'b=1,5', 'c=two\nlines'];
 const CLEAN = {
@@ -194,7 +171,7 @@ test.each([
   ['a.csv', 'Report\nkey,value\npear,3\n', {}, /skipped 1 row above the header:\n {2}Report$/],
   ['a.csv', 'key,value,note,empty\na,1,x,\n', {}, /left out: note \(/],
   ['a.csv', 'key,value,note\na,1,x\n', { value: 'value' }, undefined],
-  ['a.csv', 'a,1,x\n', { noHeader: true }, /left out: column 3$/],
+  ['a.csv', 'a,1,x\n', { noHeader: true }, /left out: column 3 \(--key 1 /],
   ['a.tsv', 'key\tvalue\n1\t"a\n2\tb\n3\tc"\n', {}, /lines 2 to 4 .*--no-quotes/],
   ['a.tsv', 'key\tvalue\n1\t"a"\n', {}, /"a" lose their quotes.*--no-quotes/],
   ['a.tsv', '"key"\t"value"\n"1"\t"a"\n', {}, undefined],
