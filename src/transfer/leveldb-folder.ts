@@ -1,21 +1,14 @@
 // Reads a LevelDB folder through classic-level. Opening one changes it, so a copy is opened.
 
-import {
-  constants,
-  existsSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-} from 'node:fs';
+import { constants, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { ioError, messageOf, MIB } from '../engine/basics.js';
+import { counted, ioError, messageOf, MIB } from '../engine/basics.js';
 import { DataError } from '../text/errors.js';
 import { Importer, type PutPair } from './importer.js';
-import { isSoundTable } from './leveldb-checksums.js';
+import { firstLogNumber, type Log, readLog } from './leveldb-log.js';
+import { checkTable } from './leveldb-table.js';
 import type { ImportOptions } from './options.js';
 
 const DATA_FILE = /^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/;
@@ -37,6 +30,7 @@ export async function readLevelDbFolder(
   const copy = mkdtempSync(join(tmpdir(), 'lsm-import-'));
   try {
     await copyAtRest(folder, copy, () => pause(0));
+    checkLogs(copy, options);
     const damaged = await removeDamagedTables(copy, () => pause(0));
     const encodings = { keyEncoding: 'buffer', valueEncoding: 'buffer' };
     const db = new ClassicLevel<Buffer, Buffer>(copy, { ...encodings, createIfMissing: false });
@@ -50,7 +44,6 @@ export async function readLevelDbFolder(
       });
     try {
       await reading(db.open());
-      checkRecovery(copy, folder);
       const iterator = db.iterator({ highWaterMarkBytes: MIB });
       for (let pairs; (pairs = await reading(iterator.nextv(ENTRIES_PER_READ))).length > 0;) {
         for (const [key, value] of pairs) {
@@ -116,16 +109,49 @@ async function copyAtRest(folder: string, copy: string, pause: () => Promise<voi
 async function removeDamagedTables(copy: string, pause: () => Promise<void>): Promise<string[]> {
   const damaged: string[] = [];
   for (const name of readdirSync(copy).filter((name) => /\.(ldb|sst)$/.test(name))) {
-    if (!isSoundTable(readFileSync(join(copy, name)))) damaged.push(name);
+    const { isSound, compression } = checkTable(readFileSync(join(copy, name)));
+    if (compression) {
+      throw new DataError(
+        `its table ${name} is compressed with ${compression}, and only Snappy can be read`,
+      );
+    }
+    if (!isSound) damaged.push(name);
     await pause();
   }
   for (const name of damaged) rmSync(join(copy, name));
   return damaged;
 }
 
-/** LevelDB skips the damaged parts of its write-ahead log, and says so only in its own log. */
-function checkRecovery(copy: string, folder: string): void {
-  const path = join(copy, 'LOG');
-  const loss = existsSync(path) && /\S+: dropping \d+ bytes.*/.exec(readFileSync(path, 'utf8'));
-  if (loss) throw new DataError(`its log is damaged (${loss[0].replace(copy, folder)})`);
+/** Refuses a manifest or a log that has lost writes, and warns of one that may have. */
+function checkLogs(copy: string, { warn, skipBad }: ImportOptions): void {
+  const names = readdirSync(copy);
+  const read = (name: string): Log => {
+    const file = readFileSync(join(copy, name));
+    const log = readLog(file);
+    const what = `its ${name.endsWith('.log') ? 'log' : 'manifest'}`;
+    if (log.tail === 'damaged') {
+      throw new DataError(`${what} is damaged (${name}, past offset ${log.end})`);
+    }
+    if (log.tail === 'torn') {
+      warn(
+        `${what} ${name} ends in ${counted(file.length - log.end, 'byte')} of an unfinished record; unless a crash left it so, it is cut off and writes are missing`,
+      );
+    }
+    return log;
+  };
+  const current = readFileSync(join(copy, 'CURRENT'), 'latin1').trim();
+  if (!names.includes(current)) throw new DataError('the manifest that CURRENT names is missing');
+  const manifest = read(current);
+  const first = firstLogNumber(manifest);
+  const logs = names.filter((name) => name.endsWith('.log') && parseInt(name, 10) >= first);
+  for (const name of logs) read(name);
+  // LevelDB makes a log before a manifest names it, and removes it only once a newer is named.
+  if (logs.some((name) => parseInt(name, 10) === first)) return;
+  if (manifest.tail === 'torn') {
+    throw new DataError(`its manifest ${current} is cut off, and has lost its newest tables`);
+  }
+  if (first === 0) return;
+  const loss = `its log ${`${first}`.padStart(6, '0')}.log is missing or its manifest is cut off, so the newest writes are lost`;
+  if (!skipBad) throw new DataError(`${loss}; --skip-bad imports the rest`);
+  warn(loss);
 }
