@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { counted } from '../engine/basics.js';
 import { treeStats } from '../engine/index.js';
-import { UsageError } from '../text/errors.js';
+import { DataError, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
 import { toggle, valued } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';
@@ -37,6 +37,7 @@ export const exportCommand = defineCommand({
     const codec = context.codec();
     const range = withPrefix(context, prefix);
     warnOfBatch(context, 'export');
+    if (flags.plain && format !== 'ldb') out.warn(`Warning: --plain has no effect on ${format}`);
     if (codec.name === 'int32' && format !== 'ldb' && !context.askedCodec) {
       out.note(
         'Note: keys and values are written as integers; a new tree takes them with --encoding int32',
@@ -44,10 +45,16 @@ export const exportCommand = defineCommand({
     }
     const { newEntryWriter } = await import('../transfer/entry-writers.js');
     const { ExportFile } = await import('../transfer/export-file.js');
-    const expected = prefix || flags.match ? undefined : treeStats(session.engine).entries;
     const target = file === '-' ? undefined : new ExportFile(path);
     const sink = target?.sink ?? out.rawSink();
+    // A slip in the tree's path gives a new tree, now or in an earlier command.
+    const wouldWipe = (state: string): DataError =>
+      new DataError(
+        `the tree ${session.path} ${state}, so ${file} is left as it is; check the tree's path, or remove the file`,
+      );
     try {
+      if (target?.replacedBytes && !session.exists()) throw wouldWipe('does not exist');
+      const expected = prefix || flags.match ? undefined : treeStats(session.engine).entries;
       const warn = (message: string): void => out.warnOfData(`Warning: ${message}`);
       const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, warn });
       const pacer = context.pacer(target || !out.isTerminal ? 'exporting' : undefined);
@@ -59,6 +66,9 @@ export const exportCommand = defineCommand({
       if (exported === 0) hintAtMatch(context, prefix);
       writer.finish(exported);
       if (!target) return sink.flush();
+      if (target.finish() < target.replacedBytes && session.engine.endSeqno() === 0) {
+        throw wouldWipe('has never been written to');
+      }
       target.commit();
       out.ok(`${counted(exported, 'record')} exported to ${escapeText(file)}`, { exported });
     } finally {

@@ -58,6 +58,11 @@ export class Session {
     this.opened?.handOver();
   }
 
+  /** Whether there is a tree at the path. It makes none. */
+  exists(): boolean {
+    return this.opening(() => Engine.exists(this.path, this.options.engine));
+  }
+
   /** How the tree's keys are shown by default. It makes no tree to find out. */
   storedEncoding(): 'int32' | undefined {
     return this.opened || this.exists() ? this.engine.tuning.encoding : undefined;
@@ -220,10 +225,6 @@ export class Session {
     this.engine.checkWritable();
     this.hasWritten = this.hasUnsyncedWrites = true;
     return this.engine;
-  }
-
-  private exists(): boolean {
-    return this.opening(() => Engine.exists(this.path, this.options.engine));
   }
 
   private opening<T>(step: () => T): T {

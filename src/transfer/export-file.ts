@@ -15,6 +15,9 @@ import { Sink, writeAll } from '../stdio/sink.js';
 /** A file that appears whole or not at all: it is written under another name, and then renamed. */
 export class ExportFile {
   readonly sink: Sink;
+  /** The size of the file that it would replace. */
+  readonly replacedBytes: number;
+  private writtenBytes = 0;
   private readonly target: string;
   /** Absent for a device or a pipe, which is written to directly. */
   private partial: string | undefined;
@@ -23,6 +26,7 @@ export class ExportFile {
   constructor(private readonly path: string) {
     try {
       const existing = statSync(path, { throwIfNoEntry: false });
+      this.replacedBytes = existing?.isFile() ? existing.size : 0;
       this.target = existing?.isFile() ? realpathSync(path) : path;
       if (!existing || existing.isFile()) {
         this.partial = join(
@@ -37,10 +41,15 @@ export class ExportFile {
     this.sink = new Sink((bytes) => this.write(bytes));
   }
 
-  commit(): void {
-    const { partial, descriptor } = this;
+  /** Writes what is left, and returns the file's size. */
+  finish(): number {
     // Even nothing must be written, to make a .gz file a valid one.
     this.write(this.sink.buffer.subarray());
+    return this.writtenBytes;
+  }
+
+  commit(): void {
+    const { partial, descriptor } = this;
     if (partial === undefined || descriptor === undefined) return;
     try {
       fdatasyncSync(descriptor);
@@ -62,6 +71,8 @@ export class ExportFile {
   private write(bytes: Buffer): void {
     if (this.descriptor === undefined) return;
     // Gzip members may follow one another, so each piece is compressed by itself.
-    writeAll(this.descriptor, /\.gz$/i.test(this.path) ? gzipSync(bytes) : bytes, this.path);
+    const packed = /\.gz$/i.test(this.path) ? gzipSync(bytes) : bytes;
+    writeAll(this.descriptor, packed, this.path);
+    this.writtenBytes += packed.length;
   }
 }
