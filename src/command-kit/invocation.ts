@@ -20,7 +20,8 @@ export function findCommand(commands: readonly Command[], word: string): Command
   const command = lookUpCommand(commands, word);
   if (command) return command;
   const hint = suggestCommand(commands, word);
-  throw new UsageError(`unrecognized subcommand '${shorten(word)}'; did you mean '${hint}'?`);
+  const advice = hint ? `did you mean '${hint}'?` : "'help' lists the commands";
+  throw new UsageError(`unrecognized subcommand '${shorten(word)}'; ${advice}`);
 }
 
 export function missingOperand(command: Command, name: string, hint = ''): UsageError {
@@ -40,7 +41,7 @@ export function bindOperands(
   if (words.length - first > operands.length) {
     const extra = shorten(words[first + operands.length]);
     throw new UsageError(
-      `unexpected argument '${extra}' (text with spaces needs quotes); usage: ${usageOf(command)}`,
+      `unexpected argument '${extra}': ${describeOperands(command)}; usage: ${usageOf(command)}`,
     );
   }
   for (let i = 0; i < operands.length; i++) {
@@ -50,6 +51,14 @@ export function bindOperands(
     } else if (!isOptional) throw missingOperand(command, operands[i]);
   }
   return { command, args };
+}
+
+/** Words past a value are likely the rest of it. Past a key or a file, they are likely more such. */
+function describeOperands({ name, operands }: Command): string {
+  const names = operands.map((operand) => operand.replace('?', ''));
+  if (names.length === 0) return `${name} takes no arguments`;
+  if (names.at(-1) === 'value') return `${name} takes one value, and text with spaces needs quotes`;
+  return `${name} takes ${names.length === 1 ? `one ${names[0]}` : `${names.length} arguments`}`;
 }
 
 const bareNames = new Map<string, string>();

@@ -19,7 +19,7 @@ const SYNONYMS = new Map(
     commit: ['exec'],
     rollback: ['discard'],
     compact: ['vacuum'],
-    import: ['load'],
+    import: ['load', 'restore'],
     export: ['.dump'],
     checkpoint: ['backup', 'save', 'bgsave'],
     source: ['.read', '.'],
@@ -30,7 +30,8 @@ const SYNONYMS = new Map(
   }).flatMap(([ours, theirs]) => theirs.map((word) => [word, ours])),
 );
 
-export function suggestCommand(commands: readonly Command[], typed: string): string {
+/** Nothing, if no command is much like the word. */
+export function suggestCommand(commands: readonly Command[], typed: string): string | undefined {
   const word = typed.slice(0, 50).toLowerCase();
   const bare = word.replace(/^[.\\:]|;$/g, '');
   const synonym = SYNONYMS.get(word) ?? SYNONYMS.get(bare);
@@ -43,7 +44,9 @@ export function suggestCommand(commands: readonly Command[], typed: string): str
     .filter(({ isDestructive }) => isDestructive)
     .flatMap(namesOf)
     .filter((name) => bare.length > 2 && likeness(bare, name) <= 1);
-  return nearest(bare, [...harmless, ...close]);
+  const name = nearest(bare, [...harmless, ...close]);
+  if (likeness(bare, name) <= (bare.length > 5 ? 2 : 1)) return name;
+  return harmless.find((each) => each.length > 2 && bare.startsWith(each));
 }
 
 export function suggestOption(names: string[], typed: string): string | undefined {

@@ -66,7 +66,7 @@ export class Parser {
     return this.undisguise(line, await this.consultYargs(line));
   }
 
-  private undisguise({ data, command }: Disguised, found: Record<string, unknown>): Parsed {
+  private undisguise({ shape, data, command }: Disguised, found: Record<string, unknown>): Parsed {
     const restore = (text: string): string =>
       text.startsWith(STAND_IN) ? data[Number(text.slice(1))] : text;
     const flags = readFlags({ ...this.generalFlags, ...command?.flags }, found, restore);
@@ -79,7 +79,11 @@ export class Parser {
       command?.access === 'write' &&
       parsed.operands.length > 0
     ) {
-      throw unexpected(flags.help ? '--help' : '--version');
+      const helpWord = shape.find((word) => /^(--help$|-\w*h)/.test(word));
+      const [word, asked] = flags.help ? [helpWord, 'help'] : ['--version', 'the version'];
+      throw new UsageError(
+        `unexpected argument '${word}': it asks for ${asked}, and nothing was written; as a key or value, it goes after '--'`,
+      );
     }
     return parsed;
   }
