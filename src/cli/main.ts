@@ -95,7 +95,7 @@ async function runOnTree(parsed: Parsed): Promise<number> {
       logger: log,
       groupCommit: isPiped,
       shared: !invocation && (options.shared ?? sharesByDefault),
-      onWait: waitNotice(() => runner),
+      onWait: waitNotice(() => runner, !invocation),
     },
     access:
       options.readOnly || invocation?.command.leavesTreeAlone?.(invocation.args)

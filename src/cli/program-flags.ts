@@ -27,7 +27,7 @@ export const MAIN_FLAGS = {
     'How long to wait for another writer (default 10s)',
     parseSetting('lockTimeoutMs', parseDurationMs),
   ),
-  bail: toggle('Stop a piped script at its first error'),
+  bail: toggle('Stop a piped script at its first error; a batch left open is one'),
   charset: valued('NAME', 'The character set of a piped script or an import', parseCharset),
   cacheSize: valued(
     'SIZE',

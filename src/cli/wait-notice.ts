@@ -3,21 +3,27 @@ import { cancelled } from '../engine/basics.js';
 import { isTerminal, printError } from '../stdio/sink.js';
 
 const NOTICE_AFTER_MS = 1000;
+/** Before a shell's first prompt. A writer that takes turns has let go by then. */
+const PROMPT_NOTICE_AFTER_MS = 250;
 
 /** For the engine to call while it waits for the lock: says so once, and lets Ctrl-C end the wait. */
 export function waitNotice(
   runner: () => Runner,
+  isShell: boolean,
 ): (holderPid: number | undefined, waitedMs: number) => void {
   let hasSaid = false;
   return (holderPid, waitedMs) => {
-    const { out, waitSignal } = runner();
+    const { out, waitSignal, context } = runner();
     if (waitSignal?.aborted) throw cancelled();
-    const isDue = waitedMs >= NOTICE_AFTER_MS;
-    if (isDue && !hasSaid && !out.isQuiet && isTerminal(2)) {
+    const isOpeningShell = isShell && !context.shell;
+    if (!isOpeningShell && !isTerminal(2)) return;
+    const isDue =
+      waitedMs >= (isOpeningShell && isTerminal(2) ? PROMPT_NOTICE_AFTER_MS : NOTICE_AFTER_MS);
+    if (isDue && !hasSaid && !out.isQuiet) {
+      const holder = holderPid === undefined ? 'another process' : `process ${holderPid}`;
       // Not through `out`, which would first sync, and so wait for the lock again.
-      printError(
-        `Waiting for ${holderPid === undefined ? 'another process' : `process ${holderPid}`}, which is writing to the tree`,
-      );
+      printError(`Waiting for ${holder}, which is writing to the tree`);
+      if (isOpeningShell) printError('With --read-only, a shell opens beside it without waiting');
     }
     hasSaid = isDue;
   };

@@ -1,4 +1,6 @@
 import type { Runner } from '../dispatch/runner.js';
+import { hasCode, messageOf } from '../engine/basics.js';
+import { OpenError, type Session } from '../session/session.js';
 import { beforeSuspension, Termination } from '../stdio/signals.js';
 import { runPiped } from './pipe.js';
 import { Shell, type ShellOptions } from './shell.js';
@@ -9,8 +11,7 @@ export async function runShell(
   options: ShellOptions,
   isPiped: boolean,
 ): Promise<number> {
-  // A tree that cannot be opened is reported before any line is read.
-  runner.session.engine.checkOpen();
+  openFirst(runner.session);
   // A stopped process could not hand over when it is asked to.
   if (runner.session.options.engine.shared) beforeSuspension(() => runner.session.handOver());
   const termination = new Termination();
@@ -21,6 +22,20 @@ export async function runShell(
   } finally {
     await shell.close(termination.signal.aborted);
   }
-  const hasFailed = isPiped && (shell.hasFailed || (options.bail && shell.hasErred));
+  // A script that ends within a batch has not stored what it meant to.
+  const isUnfinished = runner.session.batch !== undefined && shell.ending !== 'abort';
+  const hasFailed =
+    isPiped && (shell.hasFailed || (options.bail && (shell.hasErred || isUnfinished)));
   return termination.status ?? (hasFailed ? 1 : 0);
+}
+
+/** A tree that cannot be opened is reported before any line is read. */
+function openFirst(session: Session): void {
+  try {
+    session.engine.checkOpen();
+  } catch (error) {
+    if (!(error instanceof OpenError) || !hasCode(error.cause, 'LSM_LOCKED')) throw error;
+    error.cause.message = `${messageOf(error.cause)} (lsm ${session.path} --read-only)`;
+    throw error;
+  }
 }

@@ -74,3 +74,14 @@ test('--shared cannot go with --exclusive', () => {
   expect(lsm(path, '--shared', '--exclusive').status).toBe(2);
   expect(fs.existsSync(path)).toBe(false);
 });
+
+test('a shell beside a program that does not share names --read-only while it waits', async () => {
+  const path = newTreePath();
+  const holder = start([LSM, path]);
+  holder.send('count\n');
+  await holder.sees('0\n');
+  await onTerminal([LSM, path, '--lock-timeout', '1h']).sees('--read-only');
+  const piped = start([LSM, path, '--lock-timeout', '1h']);
+  await until(() => piped.stderr.includes('--read-only'));
+  expect(lsm(path, '--lock-timeout', '1ms').stderr).toContain(`lsm ${path} --read-only`);
+});
