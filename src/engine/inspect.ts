@@ -24,7 +24,7 @@ export {
   versionsInMemory,
 } from './care/listings.js';
 export { type Loss, repair, type RepairReport } from './care/repair.js';
-export { type LevelShape, treeShape, type TreeShape } from './care/shape.js';
+export { askUncachedFilters, type LevelShape, treeShape, type TreeShape } from './care/shape.js';
 export { finish, type Task } from './care/task.js';
 export { type Problem, toProblem, verify, type VerifyReport } from './care/verify.js';
 export { fileName } from './fs/file-names.js';

@@ -1,6 +1,6 @@
 import { elapsedMs, sum } from '../engine/basics.js';
 import type { Counters, Engine } from '../engine/index.js';
-import { treeShape } from '../engine/inspect.js';
+import { askUncachedFilters, treeShape } from '../engine/inspect.js';
 import type { Operation } from './line-parser.js';
 
 const NAMES: Partial<Record<Operation, string>> = {
@@ -47,6 +47,7 @@ export class Metrics {
   private sinceBlocks = 0;
 
   constructor(private readonly engine: Engine) {
+    askUncachedFilters(engine);
     this.countersAtStart = engine.counters().tree;
     this.reads = engine.counters().reads;
   }

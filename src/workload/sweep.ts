@@ -3,7 +3,7 @@
 import { closeSync, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode, ioError } from '../engine/basics.js';
+import { counted, hasCode, ioError } from '../engine/basics.js';
 import { Termination } from '../stdio/signals.js';
 import { isTerminal, printError, writeAll } from '../stdio/sink.js';
 import { Source } from '../stdio/source.js';
@@ -51,6 +51,12 @@ export async function runSweep({ axes, otherWords }: Sweep, isJson: boolean): Pr
   writeAll(1, Buffer.from(`${lines.join('\n')}\n`), 'standard output');
   const complaints = first?.complaints ?? [];
   for (const line of complaints) printError(line);
+  const unflushed = rows.filter(({ figures }) => figures.flushes === 0).length;
+  if (unflushed > 0) {
+    printError(
+      `note: the buffer never filled in ${counted(unflushed, 'run')}, so there were no tables to measure; give a smaller -b, such as -b 1000`,
+    );
+  }
   const differing = rows.filter(({ agrees }) => !agrees);
   for (const { options } of differing) {
     const name = Object.entries(options)

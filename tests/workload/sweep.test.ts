@@ -48,7 +48,9 @@ test('says so when the answers differ', () => {
     path,
     `if (process.argv.includes('--ratio=3')) require('fs').writeSync(1, '1\\n'); require(${main}).main().then(process.exit);`,
   );
-  const { status, stdout, stderr } = node([path, '--sweep', 'r=2,3'], { input: 'p 1 1\ng 1\n' });
+  const { status, stdout, stderr } = node([path, '-b', '1', '--sweep', 'r=2,3'], {
+    input: 'p 1 1\np 2 2\ng 1\n',
+  });
   expect([status, stderr]).toEqual([
     1,
     'error: the answers with ratio=3 differ from those of the first run\n',
@@ -65,5 +67,27 @@ test.each([
   expect(lsmTree('', ...words)).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(message),
+  });
+});
+
+test('counts the same blocks whatever the size of the cache', () => {
+  const input = lines(30_000, (i) => `p ${keyOf(i)} ${i}`) + lines(3000, (i) => `g ${keyOf(-i)}`);
+  const { stdout, stderr } = lsmTree(
+    input,
+    '-b',
+    '5000',
+    '--sweep',
+    'cache-size=16K,64M',
+    '--json',
+  );
+  const [small, large] = stdout.trim().split('\n').map(JSON.parse);
+  expect([small.blocks_per_get, stderr]).toEqual([large.blocks_per_get, '']);
+  expect(large.blocks_per_get).toBeGreaterThan(0);
+});
+
+test('points to -b when the workload never fills the buffer', () => {
+  expect(lsmTree('p 1 1\ng 1\n', '--sweep', 'ratio=2,3')).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/never filled in 2 runs.* -b /),
   });
 });

@@ -22,6 +22,8 @@ export interface TableContext {
   readonly counters: ReadCounters;
   /** How many gets in a row that reached the oldest run found their key there. */
   lastTableHits: number;
+  /** No filter is passed over for being out of the cache. */
+  asksUncachedFilters?: boolean;
 }
 
 /** All that a table's file says about its blocks, in either format. */

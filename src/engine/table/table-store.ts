@@ -10,6 +10,7 @@ import { type Run, sum, type TableMeta } from './table-meta.js';
 export class TableStore implements TableContext {
   readonly counters = new ReadCounters();
   lastTableHits = 0;
+  asksUncachedFilters = false;
   private readonly tables = new Map<number, Table>();
   private readonly runs = new WeakMap<Run, TableRun>();
 

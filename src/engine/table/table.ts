@@ -58,7 +58,9 @@ export class Table {
     const { counters } = context;
     const index = this.index();
     const isFiltered =
-      !isLast || (context.lastTableHits < HITS_TO_TRUST && !index.isFilterDear(hash));
+      !isLast ||
+      (context.lastTableHits < HITS_TO_TRUST &&
+        (context.asksUncachedFilters || !index.isFilterDear(hash)));
     const { lastTableHits } = context;
     if (isLast) context.lastTableHits = 0;
     if (isFiltered && !index.mayContain(hash)) {

@@ -50,6 +50,7 @@ export interface ViewImage {
   endSeqno: number;
   nowMs: number;
   cacheBytes: number;
+  asksUncachedFilters: boolean;
 }
 
 export interface ReadAnswer {
