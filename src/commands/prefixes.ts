@@ -8,13 +8,16 @@ import {
 } from '../engine/inspect.js';
 import { UsageError } from '../text/errors.js';
 import { bytesField } from '../text/json.js';
+import { isText, SEPARATORS } from '../text/key-segments.js';
 import { toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { Screen } from '../command-kit/screen.js';
+import { dropChanceGroups } from './chance-groups.js';
 import { hintAtMatch, toBytes } from './selection.js';
 
-const SEPARATORS = [':', '/', '!'].map((text) => Buffer.from(text));
+/** Groups that may turn out to be chance: about as many as one printable byte and a separator make. */
+const SPARE_FOR_CHANCE = 300;
 const OTHERS = '(others)';
 const [TERMINAL_LIMIT, PIPED_LIMIT] = [20, 1000];
 const [KEYS_WIDTH, BYTES_WIDTH, MIN_BAR_WIDTH, MAX_BAR_WIDTH] = [13, 11, 10, 30];
@@ -39,24 +42,28 @@ export const prefixes = defineCommand({
   async run(context, { prefix = '', separator, exact, limit }) {
     const { session, out } = context;
     if (separator === '') throw new UsageError('the separator is empty');
+    const shown = limit ?? (out.isTerminal ? TERMINAL_LIMIT : PIPED_LIMIT);
+    const isGuess = separator === undefined;
     const options = {
       prefix: prefix ? toBytes(context, prefix) : Buffer.alloc(0),
-      separators: separator === undefined ? SEPARATORS : [toBytes(context, separator)],
-      limit: limit ?? (out.isTerminal ? TERMINAL_LIMIT : PIPED_LIMIT),
+      separators: isGuess ? SEPARATORS : [toBytes(context, separator)],
+      limit: isGuess ? shown + SPARE_FOR_CHANCE : shown,
+      isName: isGuess ? isText : undefined,
     };
     warnOfBatch(context, 'prefixes');
     const { engine } = session;
-    const found = exact
+    const all = exact
       ? await context
           .pacer('counting')
           .run(countKeyGroups(engine, options, treeStats(engine).entries))
       : estimateKeyGroups(engine, options);
+    const found = isGuess ? dropChanceGroups(engine, options.prefix, all, shown) : all;
     if (out.isJson) printJson(context, found);
     else await printTable(context, found);
     if (found.groups.length > 0 || found.rest.keys > 0) return;
     if (found.leaves.keys === 0) hintAtMatch(context, prefix);
-    else if (out.isTerminal && separator === undefined) {
-      out.note('Note: no : / or ! follows in these keys; --separator names another');
+    else if (out.isTerminal && isGuess) {
+      out.note('Note: no : / or ! ends a name in these keys; --separator names another');
     }
   },
 });

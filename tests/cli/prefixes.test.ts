@@ -35,3 +35,27 @@ test('the estimate for a large tree finds large groups behind many small ones', 
     expect(Math.abs(estimate[i].bytes / exact[i].bytes - 1)).toBeLessThan(0.15);
   }
 });
+
+test.each([
+  ['milliseconds in 8 bytes', (i) => (1_700_000_000_000 + i * 977).toString(16).padStart(16, '0')],
+  ['seconds in 4 bytes', (i) => (0x6541_0000 + i * 31).toString(16)],
+])('timestamps of %s make no groups at chance bytes', (_, hexOf) => {
+  const path = newTreePath();
+  const tree = LsmTree.open(path);
+  const batch = tree.batch();
+  for (let i = 0; i < 5000; i++) {
+    const time = Buffer.from(hexOf(i), 'hex');
+    batch.put(time, '').put(Buffer.concat([Buffer.from('at:'), time]), '');
+  }
+  batch.put('u:01', '').put('user:001', '').commit();
+  tree.close();
+  const rowsOf = (...args) =>
+    lsm(path, '--json', 'prefixes', ...args)
+      .stdout.trim()
+      .split('\n')
+      .map(JSON.parse)
+      .map(({ kind, prefix, keys }) => `${prefix ?? kind} ${keys}`);
+  expect(rowsOf()).toEqual(['at: 5000', 'user: 1', 'u: 1', 'no_separator 5000']);
+  expect(rowsOf('at:', '--exact')).toEqual(['no_separator 5000']);
+  expect(rowsOf('at:', '--separator', ':').length).toBeGreaterThan(1);
+});

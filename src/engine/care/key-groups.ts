@@ -26,6 +26,8 @@ export interface GroupingOptions {
   prefix: Buffer;
   separators: Buffer[];
   limit: number;
+  /** Whether what lies between the prefix and a separator names a group. By default it does. */
+  isName?: (bytes: Buffer) => boolean;
 }
 
 const newTally = (): Tally => ({ keys: 0, bytes: 0, isExact: true });
@@ -52,7 +54,7 @@ export class Grouping {
     let hasName = !this.isAtFolder;
     for (let at = this.options.prefix.length; at < key.length;) {
       const length = this.startsSeparator[key.bytes[key.start + at]] && this.separatorAt(key, at);
-      if (length > 0 && hasName) return at + length;
+      if (length > 0 && hasName) return this.isName(key, at) ? at + length : 0;
       hasName ||= length === 0;
       at += length || 1;
     }
@@ -84,6 +86,13 @@ export class Grouping {
     for (const [name, tally] of ranked.splice(this.options.limit)) this.mergeIntoRest(name, tally);
     const groups = ranked.map(([prefix, tally]) => ({ prefix, ...tally }));
     return { groups, leaves: this.leaves, rest: this.rest };
+  }
+
+  private isName(key: Slice, end: number): boolean {
+    const { isName, prefix } = this.options;
+    const known = this.latest.prefix;
+    if (!isName || this.head.aim(key, key.start, end + 1).compare(known) === 0) return true;
+    return isName(key.subarray().subarray(prefix.length, end));
   }
 
   private separatorAt({ bytes, start, length }: Slice, at: number): number {
