@@ -1,4 +1,4 @@
-import { Slice } from '../engine/basics.js';
+import { counted, Slice } from '../engine/basics.js';
 import {
   explain as explainKey,
   type Explanation,
@@ -7,8 +7,13 @@ import {
 } from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
+import { toggle } from '../flags/flags.js';
 import { defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { MIN_VALUE_WIDTH, Screen } from '../command-kit/screen.js';
 import { showSpan, spanFields } from './long-listing.js';
+
+/** On a terminal, more would push the read path off the screen. */
+const SHOWN_VERSIONS = 5;
 
 export const explain = defineCommand({
   name: 'explain',
@@ -16,28 +21,36 @@ export const explain = defineCommand({
   summary: 'Trace a get, and show why the key has the value it has',
   example: 'explain user:7',
   operands: ['key'],
+  flags: { full: toggle('On a terminal, list every version and fit nothing') },
   access: 'read',
-  run(context, args) {
+  async run(context, args) {
     const { out } = context;
     const codec = context.codec();
     const key = Slice.of(codec.parse(args.key));
+    const screen = out.isTerminal && !args.full ? await Screen.of(out) : undefined;
     warnOfBatch(context, 'explain');
     const explanation = explainKey(context.session.engine, key);
     const { steps, versions, verdict } = explanation;
     const width = Math.max(0, ...[...steps, ...versions].map(({ place }) => place.length));
     const seqnoWidth = String(versions[0]?.seqno).length;
-    const versionLine = (version: StoredVersion, i: number): string => {
+    const shown = screen ? versions.slice(0, SHOWN_VERSIONS) : versions;
+    const versionLines = (version: StoredVersion, i: number): string[] => {
       const { place, seqno, type } = version;
-      const line = `${place.padEnd(width)}  seqno ${String(seqno).padStart(seqnoWidth)}  ${type}${showContent(codec, version)}`;
-      return i === 0 ? `* ${line}` : `  ${out.style.faint(line)}`;
+      const head = `${i === 0 ? '*' : ' '} ${place.padEnd(width)}  seqno ${String(seqno).padStart(seqnoWidth)}  ${type}`;
+      const lines = screen
+        ? fitVersion(screen, codec, head, version)
+        : [head + showContent(codec, version)];
+      return i === 0 ? lines : lines.map((line) => out.style.faint(line));
     };
+    const hidden = counted(versions.length - shown.length, 'older version');
     out.data(
       [
         out.style.strong('Read path'),
         ...steps.map((step) => `  ${step.place.padEnd(width)}  ${showStep(step)}`),
         ...(steps.length === 0 ? ['  nothing to search: the tree is empty'] : []),
         ...(versions.length > 0 ? [out.style.strong('Stored versions, newest first')] : []),
-        ...versions.map(versionLine),
+        ...shown.flatMap(versionLines),
+        ...(shown.length < versions.length ? [`  and ${hidden}; --full lists all`] : []),
         `${out.style.key(codec.show(key))} ${showVerdict(codec, explanation)}`,
       ],
       {
@@ -75,6 +88,20 @@ function showContent(codec: Codec, { value, span, blobFile, expiresAtMs }: Store
   if (!value) return '';
   const { expires_at } = expiryField(expiresAtMs);
   return `${blobFile ? ` into ${blobFile}` : ''} = ${preview(codec, Slice.of(value))}${expires_at ? ` (expiry ${expires_at})` : ''}`;
+}
+
+/** The value takes what room its row has left. What is seldom there goes on a row below. */
+function fitVersion(screen: Screen, codec: Codec, head: string, version: StoredVersion): string[] {
+  const { value, span, blobFile, expiresAtMs } = version;
+  if (span) return [head, `      ${showSpan(codec, span)}`];
+  if (!value) return [head];
+  const room = Math.max(MIN_VALUE_WIDTH, screen.columns - 1 - `${head} = `.length);
+  const { expires_at } = expiryField(expiresAtMs);
+  const notes = [blobFile && `in ${blobFile}`, expires_at && `expiry ${expires_at}`].filter(
+    Boolean,
+  );
+  const row = `${head} = ${screen.fit(codec, Slice.of(value), room)}`;
+  return notes.length > 0 ? [row, `      ${notes.join(', ')}`] : [row];
 }
 
 function showVerdict(codec: Codec, { verdict, versions: [newest] }: Explanation): string {

@@ -6,6 +6,7 @@ import { lookUpCommand } from '../command-kit/invocation.js';
 import { looksLikeOption } from '../dispatch/parser.js';
 import { sampleKeys } from '../engine/inspect.js';
 import { toWord } from '../text/codec.js';
+import { segmentEnd, segmentStart } from '../text/key-segments.js';
 import { type Flag, type Flags, longName } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';
 import { quoteWord, splitLoosely } from './words.js';
@@ -27,20 +28,23 @@ interface Candidates {
   words: string[];
   /** If there are more than `words`: a word that none of them comes after. */
   last?: string;
+  areKeys?: boolean;
 }
 
 /** What Tab does at the end of `line`. */
 export function complete(context: Context, line: string): Completion {
   const { words, openWordStart = line.length } = splitLoosely(line);
   const partial = openWordStart < line.length ? (words.pop() ?? '') : '';
-  const { words: found, last } = candidates(context, words, partial);
+  const { words: found, last, areKeys } = candidates(context, words, partial);
   const choices = found.filter((word) => word.startsWith(partial));
   const completion = { erase: 0, insert: '', choices, hasMore: last !== undefined };
   if (choices.length === 0) return completion;
 
   const [shared] = commonPrefix(last === undefined ? choices : [...choices, last]).split(UNTYPABLE);
   const isWhole = choices.length === 1 && last === undefined && shared === choices[0];
-  if (!isWhole && shared.length <= partial.length) return completion;
+  if (!isWhole && shared.length <= partial.length) {
+    return areKeys ? { ...completion, ...nextSegments(context, partial) } : completion;
+  }
   const isFolder = shared.endsWith('/') && wantsFile(context, words);
   const dashes =
     looksLikeOption(shared) && !partial.startsWith('-') && !words.includes('--') ? '-- ' : '';
@@ -105,7 +109,21 @@ function expected(command: Command, before: string[]): string | string[] {
 function keyNames(context: Context, partial: string): Candidates {
   if (context.codec().name !== 'utf8') return { words: [] };
   const { keys, last } = sampleKeys(context.session.engine, Buffer.from(partial), MAX_KEYS);
-  return { words: keys.map(toWord), last: last && toWord(last) };
+  return { words: keys.map(toWord), last: last && toWord(last), areKeys: true };
+}
+
+/** Keys are listed as the files of a folder are: by the segment that is being typed. */
+function nextSegments(
+  { session }: Context,
+  partial: string,
+): Pick<Completion, 'choices' | 'hasMore'> {
+  const prefix = Buffer.from(partial);
+  const { keys, last } = sampleKeys(session.engine, prefix, MAX_KEYS, (key) =>
+    segmentEnd(key, prefix.length),
+  );
+  const start = segmentStart(partial);
+  const choices = keys.map((key) => toWord(key).slice(start) || partial);
+  return { choices, hasMore: last !== undefined };
 }
 
 function fileNames(partial: string): string[] {

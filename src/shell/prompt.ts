@@ -1,11 +1,12 @@
 import { createInterface, emitKeypressEvents, type Interface, type Key } from 'node:readline';
 import { PassThrough } from 'node:stream';
-import { escapeBytes } from '../text/escape.js';
+import { escapeBytes, shorten } from '../text/escape.js';
 import { CODECS } from '../text/codec.js';
 import type { Completion } from './completion.js';
 import { HISTORY_LINES } from './history.js';
 import { HistorySearch } from './history-search.js';
 
+const MAX_CHOICE_ROWS = 12;
 const PASTE_START = '\x1b[200~';
 const PASTE_END = '\x1b[201~';
 const MARK_PASTES = '\x1b[?2004h';
@@ -224,14 +225,19 @@ export class Prompt {
     if (choices.length === 0) return;
     const shown = choices.map((choice) => escapeBytes(Buffer.from(CODECS.utf8.parse(choice))));
     const { line, cursor } = editor;
-    this.printBelow(`\n${inColumns(hasMore ? [...shown, '...'] : shown)}\n`, line);
+    this.printBelow(`\n${inColumns(shown, hasMore)}\n`, line);
     for (let i = [...line.slice(cursor)].length; i > 0; i--) editor.write('', { name: 'left' });
   }
 }
 
-function inColumns(items: string[]): string {
-  const width = Math.max(...items.map((item) => item.length)) + 2;
-  const perRow = Math.max(1, Math.floor((process.stdout.columns || 80) / width));
+/** As many as fit a few rows, so that the line that is being typed stays in sight of what came before. */
+function inColumns(all: string[], hasMore: boolean): string {
+  const columns = process.stdout.columns || 80;
+  const fitted = all.map((item) => shorten(item, columns - 5));
+  const width = Math.max(3, ...fitted.map((item) => item.length)) + 2;
+  const perRow = Math.max(1, Math.floor(columns / width));
+  const room = perRow * MAX_CHOICE_ROWS;
+  const items = hasMore || all.length > room ? [...fitted.slice(0, room - 1), '...'] : fitted;
   const rows = Array.from({ length: Math.ceil(items.length / perRow) }, (_, row) =>
     items.slice(row * perRow, (row + 1) * perRow).map((item) => item.padEnd(width)),
   );

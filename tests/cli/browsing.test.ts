@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { LSM, lsm, LsmTree, padded } from '../support/built.js';
+import { lines, LSM, lsm, LsmTree, padded } from '../support/built.js';
 import { newTreePath, scratch } from '../support/folders.js';
 import { CTRL_C, onTerminal, openShell } from '../support/terminal.js';
 
@@ -120,4 +120,34 @@ test('history lists what was typed, clear clears, and Tab knows the newer comman
   expect(await shell.run('history 2')).toBe('    3  pager off \n    4  history 2\n');
   await shell.run('clear');
   expect(shell.raw).toContain('\x1b[H\x1b[2J');
+});
+
+test('explain fits the newest versions of a hot key to the screen, unless --full is given', async () => {
+  const cwd = scratch();
+  const setOf = (i) => `set --ttl 1h k '{"n":${i},"a":"${'x'.repeat(60)}"}'`;
+  fs.writeFileSync(join(cwd, 'sets'), lines(12, setOf));
+  const shell = await openShell(newTreePath(), { cols: 80, cwd });
+  await shell.run('source sets');
+  const fitted = await shell.run('explain k');
+  expect(Math.max(...fitted.split('\n').map(({ length }) => length))).toBeLessThan(80);
+  expect(fitted.match(/(?<="n":)\d+/g)).toEqual(['11', '10', '9', '8', '7']);
+  expect(fitted).toContain('and 7 older versions; --full');
+  expect((await shell.run('explain k --full')).match(/"n":/g)).toHaveLength(12);
+});
+
+test('Tab lists the next segments of keys, however many keys lie in each', async () => {
+  const keys = ['ada', 'bob'].flatMap((name) =>
+    Array.from({ length: 3000 }, (_, i) => [`!users!${name}!${padded(i)}`, '']),
+  );
+  const long = Array.from({ length: 50 }, (_, i) => [`!wide!${i}${'x'.repeat(90)}`, '']);
+  const shell = await openShell(treeOf([...keys, ['!users!count', ''], ...long]), { cols: 80 });
+  const listed = async (typed) => {
+    shell.type(`${CTRL_C}${typed}\t`);
+    await shell.sees(`${typed}\n`);
+    return (await shell.sees('\nlsm> ')).split('\n');
+  };
+  expect(await listed('get !users!')).toEqual(['ada!   bob!   count']);
+  expect(await listed('get !')).toEqual(['users!  wide!']);
+  const rows = await listed('get !wide!');
+  expect([rows.length, rows.at(-1), rows[0].length]).toEqual([12, '...', 78]);
 });

@@ -99,12 +99,14 @@ export function rangeTombstonesWithin(
 
 /**
  * The first live keys with a prefix, at a cost that the size of the tree does not change. If
- * there may be more, `last` is a key that none of them comes after.
+ * there may be more, `last` is a key that none of them comes after. Where `groupLength` gives a
+ * length, that much of a key stands for all keys that start so.
  */
 export function sampleKeys(
   reader: Reader,
   prefix: Buffer,
   limit: number,
+  groupLength?: (key: Buffer) => number | undefined,
 ): { keys: Buffer[]; last?: Buffer } {
   const view = reader.view();
   const { end } = prefixRange(prefix);
@@ -114,15 +116,17 @@ export function sampleKeys(
   );
   try {
     const keys: Buffer[] = [];
-    for (let steps = 0, more = forward.seek(Slice.of(prefix)); more; more = forward.next()) {
+    for (let steps = 0, more = forward.seek(Slice.of(prefix)); more;) {
       const { entry } = forward;
       if (stop && entry.key.compare(stop) >= 0) break;
       if (keys.length === limit || ++steps > MAX_COMPLETION_STEPS) {
         return { keys, last: backward.seek(stop) ? backward.entry.key.copy() : undefined };
       }
-      if (!entry.isTombstone() && !entry.isExpired(view.context.clock())) {
-        keys.push(entry.key.copy());
-      }
+      const isLive = !entry.isTombstone() && !entry.isExpired(view.context.clock());
+      const length = isLive ? groupLength?.(entry.key.subarray()) : undefined;
+      if (isLive) keys.push(entry.key.copy().subarray(0, length));
+      const past = length ? prefixRange(keys[keys.length - 1]).end : undefined;
+      more = past ? forward.seek(Slice.of(past)) : forward.next();
     }
     return { keys };
   } finally {
