@@ -79,7 +79,11 @@ export class CsvRows implements FileRecord {
   }
 
   field(name: string, isKey: boolean): string {
-    return this.cell(isKey ? this.keyColumnOf.get(name) : this.layout.valueColumn);
+    const cell = this.cell(isKey ? this.keyColumnOf.get(name) : this.layout.valueColumn);
+    if (cell !== '' || !isKey) return cell;
+    // An empty cell is how a table leaves a field out.
+    const { keyTemplate } = this.importer.options;
+    throw new DataError(keyTemplate ? `the key's field "${name}" is empty` : 'the key is empty');
   }
 
   own(side: 'key' | 'value'): string {

@@ -11,19 +11,19 @@ export function formatOfName(path: string): Format | undefined {
   return FORMATS.find((format) => format === extension) ?? OTHER_EXTENSIONS.get(extension);
 }
 
-/** Tells the format from a file's start. Both kinds of JSON are `json` here. */
+/** Tells the format from a file's start. Both kinds of JSON are `json` here. Without a clue, it is `likely`. */
 export function formatOfContent(
   head: string,
-  flags: { delimiter?: string; comment?: string; key?: string; keyTemplate?: object },
+  flags: { delimiter?: string; comment?: string },
+  likely: Format,
 ): Format {
-  const { delimiter, comment, key, keyTemplate } = flags;
+  const { delimiter, comment } = flags;
   if (delimiter !== undefined || (comment && head.trimStart().startsWith(comment))) return 'csv';
-  const hasNamedFields = (key ?? keyTemplate) !== undefined;
   const lines = head.trimStart().split(/\r\n?|\n/, 50);
   const first = lines[0].trim();
   const isDump = /(^| )==>( |$)|^Keys in range: \d+$/.test(first);
   // A dump's first key may start with a bracket, and a JSON string may hold an arrow.
   if (/^[[{]/.test(first) && !(isDump && !first.includes('"'))) return 'json';
   if (isDump) return 'ldb';
-  return hasNamedFields || lines.some((line) => /[,;\t|]/.test(line)) ? 'csv' : 'json';
+  return lines.some((line) => /[,;\t|]/.test(line)) ? 'csv' : likely;
 }

@@ -70,7 +70,10 @@ function detect(
   options: ImportOptions,
 ): { format: Format; layout?: JsonLayout } {
   const named = options.format ?? formatOfName(path);
-  const format = named ?? formatOfContent(head, options);
+  const { key, keyTemplate, noHeader, comment, plain } = options;
+  const isTableLikely = (key ?? keyTemplate ?? noHeader ?? comment) !== undefined;
+  const format =
+    named ?? formatOfContent(head, options, isTableLikely ? 'csv' : plain ? 'ldb' : 'json');
   checkFlagsApply(options, format);
   if (format !== 'json' && format !== 'jsonl') return { format };
   const layout = detectJsonLayout(head, named && format, options);

@@ -124,10 +124,13 @@ export class Importer {
     const { keyTemplate } = this.options;
     const texts = fields.map((field) => record.field(field, true));
     const empty = texts.indexOf('');
-    if (empty < 0) return keyTemplate?.fill(texts) ?? texts[0];
-    throw new DataError(
-      keyTemplate ? `the key's field "${fields[empty]}" is empty` : 'the key is empty',
-    );
+    if (empty >= 0) {
+      this.warnOnce(
+        'empty',
+        `the key's field "${fields[empty]}" is an empty string in some records`,
+      );
+    }
+    return keyTemplate?.fill(texts) ?? texts[0];
   }
 
   /** Text is in the encoding that is in force. */

@@ -43,20 +43,30 @@ describe('a TSV', () => {
   });
 });
 
-describe('a key', () => {
-  test.each([
-    ['a.csv', 'id,name\n,b\n'],
-    ['a.jsonl', '{"id":"","name":"b"}\n'],
-  ])('with an empty field is refused in %s', async (name, content) => {
+describe('a key with an empty field', () => {
+  test('is refused in a table, also in a template', async () => {
     await refuses(
-      name,
-      content,
+      'a.csv',
+      'id,name\n,b\n',
       "--key-template 'u:{id}'",
-      /line \d: the key's field "id" is empty/,
+      /line 2: the key's field "id" is empty/,
     );
-    await refuses(name, content, '--key id', /line \d: the key is empty/);
+    await refuses('a.csv', 'id,name\n,b\n', '--key id', /line 2: the key is empty/);
+  });
+
+  test('is told of in JSON, where the empty string is written out', async () => {
+    await stores(
+      'a.jsonl',
+      '{"id":""}',
+      "--key-template 'u:{id}'",
+      ['u:={"id":""}'],
+      /"id" is an empty/,
+    );
+    await stores('a.jsonl', '{"id":""}', '--key id', ['={"id":""}'], /"id" is an empty/);
   });
 });
+
+test.each(['--no-header', '--plain'])('empty input fits %s', (flag) => stores('-', '', flag, []));
 
 describe('a header in mid-file', () => {
   test.each(['id,name', '\uFEFF"id","name"'])('such as %j is skipped', async (header) => {
