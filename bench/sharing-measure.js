@@ -1,21 +1,31 @@
 // One process of the sharing suite. It prints its figures as JSON.
 
 import assert from 'node:assert';
+import cluster from 'node:cluster';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
 import { createRequire } from 'node:module';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { Data, seeded, shuffled } from './data.js';
 
 const ACCOUNTS = 10_000;
 
-const { row, store, path, count, shared, id, startAtMs, seconds } = JSON.parse(process.argv[2]);
+const job = JSON.parse(process.argv[2]);
+const { row, store, path, count, shared, id, startAtMs, seconds } = job;
 const require = createRequire(import.meta.url);
-const { LsmTree } = require('../dist/index.js');
+const { LsmTree } = require(job.library);
 
 /** Neither syncs: a commit survives a kill. `work` gets something to get from and put to. */
 const TRANSACTING = {
   'lsm-store'() {
     const tree = LsmTree.open(path, { shared: true });
-    return { transaction: (work) => tree.transaction(work), close: () => tree.close() };
+    return {
+      transaction: (work) => tree.transaction(work),
+      transactionAsync: (work) => (tree.transactionAsync ?? tree.transaction).call(tree, work),
+      close: () => tree.close(),
+    };
   },
   lmdb() {
     const db = require('lmdb').open({
@@ -25,9 +35,35 @@ const TRANSACTING = {
       overlappingSync: false,
     });
     const tx = { get: (key) => db.get(key), put: (key, value) => db.putSync(key, value) };
-    return { transaction: (work) => db.transactionSync(() => work(tx)), close: () => db.close() };
+    return {
+      transaction: (work) => db.transactionSync(() => work(tx)),
+      transactionAsync: (work) => db.transaction(() => work(tx)),
+      close: () => db.close(),
+    };
   },
 };
+
+const random = seeded(id ?? process.pid);
+const account = () => `account:${Math.floor(random() * ACCOUNTS)}`;
+
+/** Three gets and three puts: an amount moves between two accounts, and a count goes up. */
+function transfer(tx) {
+  const [from, to] = [account(), account()];
+  tx.put(from, String(Number(tx.get(from) ?? 0) - 1));
+  tx.put(to, String(Number(tx.get(to) ?? 0) + 1));
+  return increment(tx, 'transfers');
+}
+
+function increment(tx, key) {
+  const next = Number(tx.get(key) ?? 0) + 1;
+  tx.put(key, String(next));
+  return next;
+}
+
+const totalOf = (tx) =>
+  Array.from({ length: ACCOUNTS }, (_, i) => Number(tx.get(`account:${i}`) ?? 0)).reduce(
+    (a, b) => a + b,
+  );
 
 const ROWS = {
   /** Random puts and then gets, with no other process about. */
@@ -50,35 +86,64 @@ const ROWS = {
     return { putUs, getUs };
   },
 
-  /** Each transaction moves an amount between two accounts, and adds a record of that. */
+  /** Each of two commits, and then wakes the other through a pipe. Only the commits are timed. */
+  async alternation() {
+    const db = TRANSACTING[store]();
+    const pipes = [0, 1].map((n) => fs.openSync(`${path}.${n}`, 'r+'));
+    const byte = Buffer.alloc(1);
+    let spentMs = 0;
+    for (let round = 0; round < job.rounds; round++) {
+      if (round + id > 0) fs.readSync(pipes[id], byte);
+      const startMs = performance.now();
+      const number = db.transaction(transfer);
+      spentMs += performance.now() - startMs;
+      assert.equal(number, 2 * round + id + 1);
+      fs.writeSync(pipes[1 - id], byte);
+    }
+    if (id === 0) fs.readSync(pipes[id], byte);
+    await db.close();
+    return { spentMs };
+  },
+
   async transactions() {
     const db = TRANSACTING[store]();
-    const random = seeded(id);
-    const account = () => `account:${Math.floor(random() * ACCOUNTS)}`;
     await setTimeout(startAtMs - Date.now());
-    let [commits, earlyCommits, longestMs] = [0, 0, 0];
+    let [commits, longestMs] = [0, 0];
     for (let lastMs = performance.now(); Date.now() < startAtMs + seconds * 1000; commits++) {
-      const [from, to] = [account(), account()];
-      db.transaction((tx) => {
-        const balances = [from, to].map((key) => Number(tx.get(key) ?? 0));
-        if (from === to) return;
-        tx.put(from, String(balances[0] - 1));
-        tx.put(to, String(balances[1] + 1));
-        tx.put(`transfer:${from}:${id}:${commits}`, JSON.stringify({ from, to, amount: 1 }));
-      });
+      db.transaction(transfer);
       const nowMs = performance.now();
       longestMs = Math.max(longestMs, nowMs - lastMs);
       lastMs = nowMs;
-      if (Date.now() < startAtMs + seconds * 500) earlyCommits++;
     }
-    const total = db.transaction((tx) =>
-      Array.from({ length: ACCOUNTS }, (_, i) => Number(tx.get(`account:${i}`) ?? 0)).reduce(
-        (a, b) => a + b,
-      ),
-    );
-    assert.equal(total, 0);
+    assert.equal(db.transaction(totalOf), 0);
     await db.close();
-    return { commits, earlyCommits, longestMs };
+    return { commits, longestMs };
+  },
+
+  /** A cluster in which each request adds one to an account. The primary makes the requests. */
+  async http() {
+    if (cluster.isWorker) return serve();
+    const workers = Array.from({ length: job.writers }, () => cluster.fork());
+    const [[{ port }]] = await Promise.all(workers.map((worker) => once(worker, 'listening')));
+    const agent = new http.Agent({ keepAlive: true });
+    const endMs = performance.now() + seconds * 1000;
+    let requests = 0;
+    const connections = Array.from({ length: job.connections }, async () => {
+      for (; performance.now() < endMs; requests++) {
+        const [response] = await once(http.get({ host: '127.0.0.1', port, agent }), 'response');
+        await once(response.resume(), 'end');
+      }
+    });
+    await Promise.all(connections);
+    agent.destroy();
+    const ends = await Promise.all(
+      workers.map((worker) => (worker.send('end'), once(worker, 'message'))),
+    );
+    for (const [{ total }] of ends) assert.equal(total, requests);
+    return {
+      perSecond: requests / seconds,
+      delayMs: Math.max(...ends.map(([end]) => end.delayMs)),
+    };
   },
 
   /** Puts as fast as it can, and never lets its event loop run. */
@@ -93,5 +158,20 @@ const ROWS = {
     return {};
   },
 };
+
+async function serve() {
+  const db = TRANSACTING[store]();
+  const delays = monitorEventLoopDelay({ resolution: 1 });
+  const server = http.createServer(async (_, response) => {
+    response.end(String(await db[job.call]((tx) => increment(tx, account()))));
+  });
+  server.once('request', () => delays.enable()).listen(0, '127.0.0.1');
+  await once(process, 'message');
+  const delayMs = delays.max / 1e6;
+  const total = db.transaction(totalOf);
+  await db.close();
+  process.send({ delayMs, total }, () => process.exit());
+  await new Promise(() => {});
+}
 
 console.log(JSON.stringify(await ROWS[row]()));

@@ -1,9 +1,8 @@
-// Several processes on one tree: what sharing costs alone, four writers beside four on lmdb, and
-// how soon a one-shot gets in.
+// Several processes on one tree: what sharing costs alone, writers in turn, flat out and behind a
+// server beside lmdb's, and how soon a one-shot gets in. All is timed from the first commit.
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -21,17 +20,37 @@ import {
 } from './system.js';
 
 const WRITERS = 4;
-const SECONDS = 20;
+const SECONDS = 5;
+const ROUNDS = 20_000;
+const CONNECTIONS = 32;
 const START_UP_MS = 1500;
 const ONE_SHOTS = 20;
 
-const argumentsFor = (job) => [here('sharing-measure.js'), JSON.stringify(job)];
+const argumentsFor = (job) => [
+  here('sharing-measure.js'),
+  JSON.stringify({ library: here('../dist/index.js'), ...job }),
+];
+
+async function measure(job) {
+  return JSON.parse((await promisify(execFile)(process.execPath, argumentsFor(job))).stdout);
+}
+
+const together = (count, job) =>
+  Promise.all(Array.from({ length: count }, (_, id) => measure({ ...job, id })));
+const sum = (figures, name) => figures.reduce((total, one) => total + one[name], 0);
+const most = (numbers) => Math.max(...numbers);
 
 export async function sharingSuite({ folder, runs, count, rows }) {
   const path = join(folder, 'sharing');
   const isWanted = (row) => !rows || rows.includes(row);
   if (isWanted('alone')) alone(path, runs, count);
-  if (isWanted('transactions')) await contended(path, runs);
+  const contenders = [
+    ['lsm-store', { store: 'lsm-store', call: 'transactionAsync' }],
+    ['lmdb', { store: 'lmdb', call: 'transaction' }],
+  ];
+  for (const [row, table] of Object.entries(CONTENDED)) {
+    if (isWanted(row)) await compare(path, runs, [...contenders, ...(table.others ?? [])], table);
+  }
   if (isWanted('oneShots')) await oneShots(path, count);
   remove(path);
 }
@@ -57,75 +76,79 @@ function alone(path, runs, count) {
   }
 }
 
-async function contended(path, runs) {
-  const results = { 'lsm-store': [], lmdb: [] };
+const CONTENDED = {
+  alternation: {
+    title: `Two processes in strict alternation, ${ROUNDS} transactions each`,
+    rows: [['A transaction, µs', 'eachUs', median]],
+    async run(job) {
+      const pipes = [0, 1].map((n) => `${job.path}.${n}`);
+      pipes.forEach(remove);
+      run(['mkfifo', ...pipes]);
+      const ends = await together(2, { ...job, row: 'alternation', rounds: ROUNDS });
+      return { eachUs: (sum(ends, 'spentMs') * 1000) / (2 * ROUNDS) };
+    },
+  },
+  transactions: {
+    title: `${WRITERS} processes, flat out for ${SECONDS} s`,
+    rows: [
+      ['Commits a second, all together', 'perSecond', median],
+      ["The slowest process's share, %", 'leastShare', median],
+      ['Longest wait of any run, ms', 'longestMs', most],
+    ],
+    async run(job) {
+      const startAtMs = Date.now() + START_UP_MS;
+      const ends = await together(WRITERS, {
+        ...job,
+        row: 'transactions',
+        seconds: SECONDS,
+        startAtMs,
+      });
+      return {
+        perSecond: sum(ends, 'commits') / SECONDS,
+        leastShare: (100 * Math.min(...ends.map((one) => one.commits))) / sum(ends, 'commits'),
+        longestMs: most(ends.map((one) => one.longestMs)),
+      };
+    },
+  },
+  http: {
+    title: `HTTP on ${WRITERS} processes, ${CONNECTIONS} connections, ${SECONDS} s`,
+    others: [['lmdb, asynchronous', { store: 'lmdb', call: 'transactionAsync' }]],
+    rows: [
+      ['Requests a second', 'perSecond', median],
+      ['Worst event-loop delay, ms', 'delayMs', median],
+      ['The same in the worst run', 'delayMs', most],
+    ],
+    run: (job) =>
+      measure({
+        ...job,
+        row: 'http',
+        writers: WRITERS,
+        connections: CONNECTIONS,
+        seconds: SECONDS,
+      }),
+  },
+};
+
+async function compare(path, runs, contenders, { title, rows, run: runOnce }) {
+  const results = contenders.map(() => []);
   for (let round = 0; round < runs; round++) {
-    for (const store of Object.keys(results)) results[store].push(await transactions(path, store));
+    for (const [i, [, job]] of contenders.entries()) {
+      remove(path);
+      quiesce();
+      results[i].push(await runOnce({ ...job, path }));
+    }
   }
-  printHead(
-    `${WRITERS} processes, ${SECONDS} s of small transactions`,
-    'Figure',
-    ...Object.keys(results),
-  );
-  const row = (title, name, combine) =>
-    printRow(
-      title,
-      ...Object.values(results).map((all) => digits(combine(all.map((one) => one[name])))),
-    );
-  const most = (numbers) => Math.max(...numbers);
-  row('Commits a second, all together', 'perSecond', median);
-  row('The same in the first half, while the code warms up', 'earlyPerSecond', median);
-  row("The slowest process's share, %", 'leastShare', median);
-  row('Longest wait of any run, ms', 'longestMs', most);
-  row('Most tables seen in level 0', 'mostTables', most);
-  row('Tables in level 0 at the last look', 'lastTables', most);
-}
-
-async function transactions(path, store) {
-  remove(path);
-  quiesce();
-  const job = {
-    row: 'transactions',
-    store,
-    path,
-    seconds: SECONDS,
-    startAtMs: Date.now() + START_UP_MS,
-  };
-  const writers = Array.from({ length: WRITERS }, (_, id) =>
-    promisify(execFile)(process.execPath, argumentsFor({ ...job, id })),
-  );
-  const [tables, ...ends] = await Promise.all([
-    store === 'lsm-store' ? watchLevel0(job) : [],
-    ...writers,
-  ]);
-  const figures = ends.map(({ stdout }) => JSON.parse(stdout));
-  const commits = figures.map((one) => one.commits);
-  const total = commits.reduce((a, b) => a + b);
-  return {
-    perSecond: total / SECONDS,
-    earlyPerSecond: figures.reduce((sum, one) => sum + one.earlyCommits, 0) / (SECONDS / 2),
-    leastShare: (100 * Math.min(...commits)) / total,
-    longestMs: Math.max(...figures.map((one) => one.longestMs)),
-    mostTables: tables.length > 0 ? Math.max(...tables) : NaN,
-    lastTables: tables.at(-1) ?? NaN,
-  };
-}
-
-/** Whether compaction keeps up shows in the number of tables in level 0. */
-async function watchLevel0({ path, startAtMs }) {
-  const { LsmTree } = createRequire(import.meta.url)('../dist/index.js');
-  const counts = [];
-  for (let second = 1; second <= SECONDS; second++) {
-    await setTimeout(startAtMs + second * 1000 - 100 - Date.now());
-    const tree = LsmTree.open(path, { readOnly: true });
-    counts.push(tree.stats().levels[0].tables);
-    tree.close();
+  printHead(title, 'Figure', ...contenders.map(([name]) => name));
+  for (const [label, name, combine] of rows) {
+    printRow(label, ...results.map((all) => digits(combine(all.map((one) => one[name])))));
   }
-  return counts;
 }
 
 async function oneShots(path, count) {
   remove(path);
+  const timeSet = (i) =>
+    run([process.execPath, LSM, path, 'set', `one-shot:${i}`, 'v']).seconds * 1000;
+  const alone = Array.from({ length: ONE_SHOTS }, (_, i) => timeSet(i));
   const busy = spawn(process.execPath, argumentsFor({ row: 'busy', path, count }), {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
@@ -136,17 +159,14 @@ async function oneShots(path, count) {
     for (let i = 0; i < ONE_SHOTS; i++) {
       // Uneven pauses, so that the one-shots meet memtables of all sizes.
       await setTimeout(100 + ((i * 370) % 900));
-      times.push(run([process.execPath, LSM, path, 'set', `one-shot:${i}`, 'v']).seconds * 1000);
+      times.push(timeSet(i));
     }
     run([process.execPath, LSM, path, 'set', 'stop', '']);
     if ((await ended)[0] !== 0) throw new Error('the busy program failed');
   } finally {
     busy.kill();
   }
-  printHead(
-    'A one-shot set beside a busy sharing program',
-    'Median, ms',
-    `Worst of ${ONE_SHOTS}, ms`,
-  );
-  printRow(digits(median(times)), digits(Math.max(...times)));
+  printHead('A one-shot set', 'ms', 'Median', `Worst of ${ONE_SHOTS}`);
+  printRow('Alone', digits(median(alone)), digits(most(alone)));
+  printRow('Beside a busy sharer', digits(median(times)), digits(most(times)));
 }
