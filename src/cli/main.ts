@@ -6,7 +6,6 @@ import { type Parsed, Parser, toInvocation } from '../dispatch/parser.js';
 import { Runner } from '../dispatch/runner.js';
 import { COMMANDS } from '../commands/all-commands.js';
 import { hasCode } from '../engine/basics.js';
-import { CAN_SHARE } from '../engine/index.js';
 import { Session } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
@@ -88,13 +87,13 @@ async function runOnTree(parsed: Parsed): Promise<number> {
   log.trace(`command: ${invocation?.command.name ?? '(shell)'}, path: ${path}`);
 
   const isPiped = !invocation && !(isTerminal(0) && isTerminal(1));
-  const sharesByDefault = !isPiped && CAN_SHARE && !options.exclusive && !options.readOnly;
+  const sharesByDefault = !isPiped && !options.exclusive && !options.readOnly;
   const session: Session = new Session(path, {
     engine: {
       ...toEngineOptions(options),
       logger: log,
       groupCommit: isPiped,
-      shared: !invocation && (options.shared ?? sharesByDefault),
+      shared: options.shared ?? sharesByDefault,
       onWait: waitNotice(() => runner, !invocation),
     },
     access:
@@ -103,6 +102,7 @@ async function runOnTree(parsed: Parsed): Promise<number> {
         : invocation?.command.access === 'read'
           ? 'read'
           : 'write',
+    isOneShot: invocation !== undefined,
     onCreated: () => out.note(`Note: created a new tree at ${path}`),
   });
   // No answer leaves before the writes that it acknowledges are synced.

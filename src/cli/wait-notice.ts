@@ -1,5 +1,6 @@
 import type { Runner } from '../dispatch/runner.js';
 import { cancelled } from '../engine/basics.js';
+import type { Holder } from '../engine/index.js';
 import { isTerminal, printError } from '../stdio/sink.js';
 
 const NOTICE_AFTER_MS = 1000;
@@ -10,9 +11,9 @@ const PROMPT_NOTICE_AFTER_MS = 250;
 export function waitNotice(
   runner: () => Runner,
   isShell: boolean,
-): (holderPid: number | undefined, waitedMs: number) => void {
+): (holder: Holder, waitedMs: number) => void {
   let hasSaid = false;
-  return (holderPid, waitedMs) => {
+  return ({ pid }, waitedMs) => {
     const { out, waitSignal, context } = runner();
     if (waitSignal?.aborted) throw cancelled();
     const isOpeningShell = isShell && !context.shell;
@@ -20,8 +21,8 @@ export function waitNotice(
     const isDue =
       waitedMs >= (isOpeningShell && isTerminal(2) ? PROMPT_NOTICE_AFTER_MS : NOTICE_AFTER_MS);
     if (isDue && !hasSaid && !out.isQuiet) {
-      const holder = holderPid === undefined ? 'another process' : `process ${holderPid}`;
-      // Not through `out`, which would first sync, and so wait for the lock again.
+      const holder = pid === undefined ? 'another process' : `process ${pid}`;
+      // Not through `out`, which would first send the answers so far.
       printError(`Waiting for ${holder}, which is writing to the tree`);
       if (isOpeningShell) printError('With --read-only, a shell opens beside it without waiting');
     }

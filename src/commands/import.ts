@@ -1,5 +1,5 @@
 import { type Data, counted, Slice } from '../engine/basics.js';
-import { Ingestion, WriteBatch } from '../engine/index.js';
+import { Ingestion, type Snapshot, WriteBatch } from '../engine/index.js';
 import { countImportedKeys } from '../engine/inspect.js';
 import { BatchStateError } from '../session/session.js';
 import { preview } from '../text/codec.js';
@@ -49,31 +49,31 @@ async function load(context: Context, input: ImportInput): Promise<void> {
   const { session, out } = context;
   const pacer = context.pacer('importing');
   const ingestion = new Ingestion(session.engine);
-  const firstSeqno = session.engine.endSeqno();
   let importer: Importer;
+  let snapshot!: Snapshot;
   try {
     importer = await input.read(pacer, (key, value, expiresAtMs) =>
       ingestion.put(key, value, expiresAtMs),
     );
     await pacer.pause();
-    ingestion.commit();
+    ingestion.commit(() => (snapshot = session.engine.snapshot()));
   } finally {
     ingestion.abort();
   }
   pacer.end();
   const { imported, skipped } = importer;
   // The import is whole already, so from here on Ctrl-C only ends the wait.
-  await warnOfRepeatedKeys(context, firstSeqno, imported);
+  await warnOfRepeatedKeys(context, snapshot, ingestion.firstSeqno, imported);
   await awaitCompaction(context, session.engine.settleAsync(context.pacer().signal));
   out.ok(`${counted(imported, 'record')} imported${skippedNote(importer)}`, { imported, skipped });
 }
 
 async function warnOfRepeatedKeys(
   context: Context,
+  snapshot: Snapshot,
   firstSeqno: number,
   imported: number,
 ): Promise<void> {
-  const snapshot = context.session.engine.snapshot();
   const pacer = context.pacer('counting keys');
   try {
     const keys = await pacer.run(countImportedKeys(snapshot, firstSeqno, imported));

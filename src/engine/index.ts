@@ -13,7 +13,8 @@ export {
   type Tuning,
   unmetRequirement,
 } from './manifest/tuning.js';
-export { CAN_SHARE, type EngineOptions } from './open/settings.js';
+export { type EngineOptions } from './open/settings.js';
+export type { Holder } from './fs/writer-lock.js';
 export { pack } from './read/read-task.js';
 export { lookupKey, type Reader } from './read/reader.js';
 export type { Scanner } from './read/scanner.js';

@@ -70,7 +70,8 @@ export class Database {
     await Promise.allSettled(this.running);
     await this.writes.drain();
     if (!this.hasFailedToClose && !engine.settings.readOnly) {
-      await engine.flushAsync().catch((error) => {
+      // Whoever closes a shared tree last flushes it.
+      await (engine.settings.shared ? engine.synced() : engine.flushAsync()).catch((error) => {
         this.hasFailedToClose = true;
         rethrow(error);
       });

@@ -16,7 +16,7 @@ interface Group {
 export class WriteQueue {
   private batch = new WriteBatch();
   private group: Group | undefined = undefined;
-  private tail: Promise<void> | undefined = undefined;
+  private last: Promise<void> | undefined = undefined;
 
   constructor(private readonly engine: Engine) {}
 
@@ -44,7 +44,7 @@ export class WriteQueue {
   /** Resolves when every write has been committed, and every sync asked for. */
   async drain(): Promise<void> {
     this.commitGroup();
-    while (this.tail) await this.tail;
+    await this.last?.catch(() => {});
   }
 
   private joinGroup(batch: WriteBatch): Promise<void> {
@@ -69,21 +69,7 @@ export class WriteQueue {
 
   /** Returns a promise only if the batch had to wait. It must then stay as it is until that ends. */
   private commit(batch: WriteBatch): Promise<void> | undefined {
-    const queued = this.tail
-      ? this.commitAfter(this.tail, batch)
-      : this.engine.commitWhenReady(batch);
-    if (!queued) return undefined;
-    const done = queued.catch(rethrow);
-    const leave = (): void => {
-      if (this.tail === tail) this.tail = undefined;
-    };
-    const tail: Promise<void> = (this.tail = done.then(leave, leave));
-    return done;
-  }
-
-  private async commitAfter(previous: Promise<void>, batch: WriteBatch): Promise<void> {
-    await previous;
-    await pauseAfter(batch.count);
-    await this.engine.commitWhenReady(batch);
+    const queued = this.engine.whenReady(() => this.engine.commit(batch));
+    return queued ? (this.last = queued.catch(rethrow)) : undefined;
   }
 }

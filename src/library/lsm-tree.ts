@@ -36,7 +36,7 @@ import { type Synchronous, Transaction } from './transaction.js';
 import { DECIMAL } from './updates.js';
 import { Updates } from './writes.js';
 
-/** A persistent, ordered key-value store. Every call but `synced` is synchronous. */
+/** A persistent, ordered key-value store. A call is synchronous unless it says otherwise. */
 export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   readonly #engine: Engine;
   readonly #writes: Updates;
@@ -174,19 +174,24 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
     options?: WriteOptions,
   ): T {
     checkOptions(options, WRITE);
-    const notSynchronous = 'a transaction takes a synchronous function; nothing was committed';
-    if (typeof work !== 'function' || work.constructor.name === 'AsyncFunction') {
-      throw invalidArgument(notSynchronous);
-    }
-    return EngineTransaction.run(this.#engine, options?.sync ?? false, (transaction) => {
-      const result = work(new Transaction(this.#engine, transaction, this.#encoding));
-      if (typeof (result as Partial<PromiseLike<T>> | undefined)?.then !== 'function') {
-        return result;
-      }
-      // What it does next fails on the closed transaction, and the error below is the one to see.
-      Promise.resolve(result).catch(() => {});
-      throw invalidArgument(notSynchronous);
-    });
+    return EngineTransaction.run(this.#engine, options?.sync ?? false, this.#bound<T, Then>(work));
+  }
+
+  /**
+   * As `transaction`, with the event loop running while it waits for other processes, and for the
+   * disk. `work` is still synchronous. Calls run in order, and those that wait share one turn.
+   *
+   * @example await tree.transactionAsync((tx) => tx.incr('visits'), { sync: true });
+   */
+  async transactionAsync<T, Then = never>(
+    work: Synchronous<Transaction<E>, T, Then>,
+    options?: WriteOptions,
+  ): Promise<T> {
+    checkOptions(options, WRITE);
+    const [engine, bound] = [this.#engine, this.#bound<T, Then>(work)];
+    const result = await engine.whenReady(() => EngineTransaction.run(engine, false, bound));
+    if (options?.sync) await engine.synced();
+    return result;
   }
 
   /**
@@ -279,5 +284,23 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
   /** @example using tree = LsmTree.open('./db'); */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  #bound<T, Then>(
+    work: Synchronous<Transaction<E>, T, Then>,
+  ): (transaction: EngineTransaction) => T {
+    const notSynchronous = 'a transaction takes a synchronous function; nothing was committed';
+    if (typeof work !== 'function' || work.constructor.name === 'AsyncFunction') {
+      throw invalidArgument(notSynchronous);
+    }
+    return (transaction) => {
+      const result = work(new Transaction(this.#engine, transaction, this.#encoding));
+      if (typeof (result as Partial<PromiseLike<T>> | undefined)?.then !== 'function') {
+        return result;
+      }
+      // What it does next fails on the closed transaction, and the error below is the one to see.
+      Promise.resolve(result).catch(() => {});
+      throw invalidArgument(notSynchronous);
+    };
   }
 }

@@ -1,11 +1,5 @@
 import { type Data, hasCode, LsmError, messageOf, NodeFileSystem } from '../engine/basics.js';
-import {
-  type CloseMode,
-  Engine,
-  type EngineOptions,
-  lookupKey,
-  treeStats,
-} from '../engine/index.js';
+import { type CloseMode, Engine, type EngineOptions, lookupKey } from '../engine/index.js';
 import { Inventory } from '../engine/inspect.js';
 import { UsageError } from '../text/errors.js';
 import { type Found, PendingBatch } from './pending-batch.js';
@@ -23,6 +17,8 @@ export interface SessionOptions {
   engine: EngineOptions;
   /** `read` opens the tree for writing only to make it, or to store a changed option. */
   access: 'write' | 'read' | 'read-only';
+  /** The tree is closed right after its one command. */
+  isOneShot?: boolean;
   onCreated(): void;
 }
 
@@ -46,16 +42,11 @@ export class Session {
 
   /** Waits for the writer's lock with the event loop running. It makes no tree. */
   async awaitTurn(): Promise<void> {
-    if (this.opened) return this.opened.withTurnAsync(() => {});
+    if (this.opened) return this.opened.whenReady(() => {});
     if (!this.exists()) return;
     this.opened = await Engine.openAsync(this.path, this.options.engine).catch((cause: unknown) => {
       throw hasCode(cause, 'LSM_CANCELLED') ? cause : new OpenError(messageOf(cause), { cause });
     });
-  }
-
-  /** Lets other writers in at once, if the tree is shared. */
-  handOver(): void {
-    this.opened?.handOver();
   }
 
   /** Whether there is a tree at the path. It makes none. */
@@ -130,7 +121,7 @@ export class Session {
   begin(): void {
     if (this.batch) throw new BatchStateError('batch already active');
     this.engine.checkWritable();
-    this.foreignWritesAtBegin = this.engine.sharedWrites().foreign;
+    this.foreignWritesAtBegin = this.engine.writeCounts().foreign;
     this.batch = new PendingBatch();
   }
 
@@ -149,7 +140,7 @@ export class Session {
     }
     const engine = this.writing();
     return engine.withTurn(() => {
-      const foreignWrites = engine.sharedWrites().foreign - this.foreignWritesAtBegin;
+      const foreignWrites = engine.writeCounts().foreign - this.foreignWritesAtBegin;
       engine.commit(writes);
       this.batch = undefined;
       return { operations: writes.count, foreignWrites };
@@ -165,7 +156,8 @@ export class Session {
   sync(): void {
     if (!this.hasUnsyncedWrites) return;
     this.hasUnsyncedWrites = false;
-    this.opened?.sync();
+    if (this.options.isOneShot) this.opened?.syncBeforeClose();
+    else this.opened?.sync();
   }
 
   /**
@@ -175,12 +167,11 @@ export class Session {
   abort(): { dropped: number; handedOver: number } {
     const { opened } = this;
     const closeCounting = (): { dropped: number; handedOver: number } => {
-      const handedOver = opened?.sharedWrites().handedOver ?? 0;
-      const dropped = opened?.unflushedWrites ?? 0;
+      const { abortable: dropped = 0, handedOver = 0 } = opened?.writeCounts() ?? {};
       this.close('abort');
       return { dropped, handedOver };
     };
-    const mayDrop = opened && !opened.settings.readOnly && opened.unflushedWrites > 0;
+    const mayDrop = opened && opened.writeCounts().abortable > 0;
     return mayDrop ? opened.withTurn(closeCounting) : closeCounting();
   }
 
@@ -205,9 +196,7 @@ export class Session {
   /** The size of the tree, if it is open for writing; otherwise 0. */
   writableBytes(): number {
     const { opened } = this;
-    if (!opened || opened.settings.readOnly) return 0;
-    const { diskBytes, logBytes } = treeStats(opened);
-    return diskBytes + logBytes;
+    return !opened || opened.settings.readOnly ? 0 : opened.storedBytes;
   }
 
   private stored(key: Data): Found | undefined {
@@ -236,10 +225,11 @@ export class Session {
   }
 
   private open(): Engine {
-    const { access, engine: options } = this.options;
+    const { access } = this.options;
+    const reading = { ...this.options.engine, shared: false, readOnly: true };
     if (access !== 'write') {
       try {
-        const reader = Engine.open(this.path, { ...options, readOnly: true });
+        const reader = Engine.open(this.path, reading);
         if (!reader.hasPendingTuning || access === 'read-only') return reader;
         reader.close();
       } catch (error) {
@@ -247,7 +237,7 @@ export class Session {
       }
       // Held only for a moment, so that a long scan keeps no writer waiting.
       this.openWriter().close('brief');
-      return Engine.open(this.path, { ...options, readOnly: true });
+      return Engine.open(this.path, reading);
     }
     return this.openWriter();
   }

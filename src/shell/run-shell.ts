@@ -1,7 +1,7 @@
 import type { Runner } from '../dispatch/runner.js';
 import { hasCode, messageOf } from '../engine/basics.js';
 import { OpenError, type Session } from '../session/session.js';
-import { beforeSuspension, Termination } from '../stdio/signals.js';
+import { suspendBetweenCalls, Termination } from '../stdio/signals.js';
 import { runPiped } from './pipe.js';
 import { Shell, type ShellOptions } from './shell.js';
 
@@ -12,8 +12,8 @@ export async function runShell(
   isPiped: boolean,
 ): Promise<number> {
   openFirst(runner.session);
-  // A stopped process could not hand over when it is asked to.
-  if (runner.session.options.engine.shared) beforeSuspension(() => runner.session.handOver());
+  // Stopped in the middle of a write, it would keep the others out.
+  if (runner.session.options.engine.shared) suspendBetweenCalls();
   const termination = new Termination();
   const shell = new Shell(runner, { ...options, bail: isPiped && options.bail });
   try {

@@ -18,12 +18,11 @@ export class Termination {
   }
 }
 
-/** Calls `prepare` whenever Ctrl-Z is about to stop the process. */
-export function beforeSuspension(prepare: () => void): void {
+/** Makes Ctrl-Z stop the process only when the event loop next runs. */
+export function suspendBetweenCalls(): void {
   process.once('SIGTSTP', () => {
-    prepare();
     // With no listener left, this stops us until we are continued.
     process.kill(process.pid, 'SIGTSTP');
-    beforeSuspension(prepare);
+    suspendBetweenCalls();
   });
 }

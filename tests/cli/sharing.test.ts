@@ -40,7 +40,7 @@ test('--exclusive keeps the lock; who waits on a terminal is told for whom, and 
   expect(await sharer.run('incr a')).toBe('1\n');
 });
 
-test('Ctrl-Z hands the lock over, and the shell goes on after fg', async () => {
+test('Ctrl-Z keeps nobody out, and the shell goes on after fg', async () => {
   const path = newTreePath();
   const script = 'set -m; "$0" "$1" "$2"; echo stopped; read; fg';
   const shell = onTerminal(['-c', script, process.execPath, LSM, path], { file: 'bash' });

@@ -166,7 +166,7 @@ test('Ctrl-C stops a scan, a count and a compaction, and keeps the shell', async
     shell.type(CTRL_C);
     await shell.sees('Interrupted\nlsm> ');
   }
-  expect(await shell.run('count')).toBe('1500000\n');
+  expect(await shell.run('count')).toMatch(/^(counting .* keys)?1500000\n$/);
 });
 
 test('a bad line spoils a pasted batch, and not a typed one', async () => {

@@ -18,7 +18,7 @@ import {
   retuned,
 } from '../support/model.js';
 import { seeded } from '../support/random.js';
-import { SimulatedDisk } from '../support/simulated-disk.js';
+import { SimulatedDisk, SYSTEMS } from '../support/simulated-disk.js';
 
 const STEPS = 30;
 const PATH = '/data/trees/db';
@@ -35,6 +35,7 @@ const WEIGHTS = {
   openReader: 3,
   refreshReader: 3,
   handOver: 0,
+  killOne: 0,
 };
 const FAULTS = {
   write: ['ENOSPC', 'EIO', 'short', 'short'],
@@ -43,8 +44,11 @@ const FAULTS = {
   create: ['ENOSPC'],
 };
 
-/** Returns how many crash points it has checked. Every third seed makes calls fail as well,
- * and every fourth has several processes share the tree. */
+/** On Windows, a scanner may hold any file for a moment. */
+const SCANNER = { rename: ['EPERM'], remove: ['EBUSY'] };
+
+/** Returns how many crash points it has checked. Every third seed makes calls fail as well, every
+ * second has several processes share the tree, and each five follow the rules of one system. */
 export function crashRun(seed, skipsSync) {
   try {
     return new CrashRun(seed, skipsSync).run();
@@ -61,8 +65,8 @@ class CrashRun {
   allowed = [this.model];
   /** What the call under way, or one that failed with the disk in doubt, may add to those. */
   possible = [];
-  /** The model when the active memtable was last empty, which is what "abort" goes back to. */
-  flushed = this.model;
+  /** For each engine, the model from before the writes that "abort" would give up. */
+  abortsTo = new Map();
   /** Other processes: those that share the tree, and read-only ones with what they should see. */
   peers = [];
   readers = [];
@@ -72,9 +76,9 @@ class CrashRun {
     this.draw = generator(this.random, 25);
     this.tuning = this.random.pick(Object.values(CONFIGURATIONS));
     this.faultRate = seed % 3 === 0 ? 0.02 : 0;
-    this.shared = seed % 4 === 2;
-    this.weights = { ...WEIGHTS, handOver: this.shared ? 25 : 0 };
-    this.disk = new SimulatedDisk();
+    this.shared = seed % 2 === 0;
+    this.weights = { ...WEIGHTS, ...(this.shared && { handOver: 30, killOne: 10, ingest: 4 }) };
+    this.disk = new SimulatedDisk(SYSTEMS[Math.floor(seed / 5) % SYSTEMS.length]);
     // A run that looks for the harm of a skipped sync has nothing to find before the first.
     this.isCrashing = !skipsSync;
     if (skipsSync) this.disk.skipsSync = () => skipsSync() && (this.isCrashing = true);
@@ -88,6 +92,8 @@ class CrashRun {
       if (this.finding) throw this.finding;
       if (!this.engine || this.engine.state.failure) this.attempt(() => this.reopen());
       if (!this.engine) this.open();
+      // Where others follow the log, a commit that failed in its last step may have reached them.
+      else if (this.possible.length > 0 && this.shared) this.agree();
       this.possible = [];
       const current = [this.engine, ...this.peers].map((engine) => ({ engine, model: this.model }));
       for (const { engine, model } of [...current, ...this.readers]) {
@@ -106,14 +112,16 @@ class CrashRun {
     try {
       call();
     } catch (error) {
-      if (!(this.faultRate > 0 && error instanceof LsmError && error.code === 'LSM_IO')) {
+      const mayFail = this.faultRate > 0 || this.dying;
+      if (!(mayFail && error instanceof LsmError && error.code === 'LSM_IO')) {
         throw error;
       }
     }
   }
 
   watch(disk) {
-    disk.before = (call) => {
+    disk.before = (call, path, process) => {
+      if (this.isPeeking) return undefined;
       if (call !== 'read' && call !== 'open') {
         // Not thrown from here: the engine would take it for the disk's own error.
         try {
@@ -125,19 +133,38 @@ class CrashRun {
           ) {
             this.crash(disk, 0);
           }
+          if (this.random.chance(0.2)) this.peek(process);
           if (this.random.chance(0.1)) this.killed ??= { disk: disk.afterKill() };
         } catch (error) {
           this.finding = error;
         }
       }
-      return this.random.chance(this.faultRate)
-        ? this.random.pick(FAULTS[call] ?? ['EIO'])
-        : undefined;
+      if (process === this.dying && call !== 'read' && this.random.chance(0.1)) process.die();
+      const faults = (disk.system === 'win32' && SCANNER[call]) || FAULTS[call] || ['EIO'];
+      return this.random.chance(this.faultRate) ? this.random.pick(faults) : undefined;
     };
   }
 
+  /** A process that shares the tree reads, in the middle of what another one does. */
+  peek(busy) {
+    const idle = this.peers.filter((peer) => peer.settings.fs.inner !== busy);
+    if (idle.length === 0 || busy !== this.engine?.settings.fs.inner) return;
+    this.isPeeking = true;
+    try {
+      this.match(this.random.pick(idle), [this.model, ...this.possible]);
+    } finally {
+      this.isPeeking = false;
+    }
+  }
+
   options(fs) {
-    return { fs, clock: () => this.nowMs, cacheBytes: 16_384, newRunner: lateRunner(this.random) };
+    return {
+      fs,
+      clock: () => this.nowMs,
+      cacheBytes: 16_384,
+      newRunner: lateRunner(this.random),
+      leaseMs: 0,
+    };
   }
 
   /** Crashes a copy of the disk and recovers it. Some recoveries are crashed in turn. */
@@ -191,12 +218,19 @@ class CrashRun {
   open() {
     while (!this.engine) {
       const tuning = retuned(this.random, this.tuning);
-      const options = { ...this.options(this.disk), tuning, shared: this.shared };
+      // One in five gets in between the sharers, and keeps the lock.
+      const shared = this.shared && this.random.chance(0.8);
+      const options = { ...this.options(this.disk.process()), tuning, shared, lockTimeoutMs: 1 };
       this.attempt(() => (this.engine = Engine.open(PATH, options)));
     }
+    this.agree();
+  }
+
+  /** Finds out what has become of a call whose outcome is open. */
+  agree() {
     const { faultRate } = this;
     this.faultRate = 0;
-    this.model = this.flushed = this.match(this.engine, [this.model, ...this.possible]);
+    this.model = this.match(this.engine, [this.model, ...this.possible]);
     this.faultRate = faultRate;
     this.allowed.push(...this.possible, this.model);
     this.possible = [];
@@ -211,8 +245,8 @@ class CrashRun {
     this.allowed = isDurable ? [next] : [...this.allowed, next];
   }
 
-  commit() {
-    const { engine, model } = this;
+  commit(engine = this.engine) {
+    const { model } = this;
     const operations = this.draw.operations(this.nowMs);
     const sync = this.random.chance(0.25);
     try {
@@ -221,17 +255,15 @@ class CrashRun {
       );
     } finally {
       const applied = this.model === model ? 0 : operations.length;
-      if ((engine.state.active?.count ?? 0) === applied) this.flushed = model;
+      if (engine.state.writes.abortable === applied) this.abortsTo.set(engine, model);
     }
   }
 
   flush() {
-    this.flushed = this.model;
     this.change(this.model, true, () => this.engine.flush());
   }
 
   compact() {
-    this.flushed = this.model;
     this.change(this.model, true, () => this.engine.compact());
   }
 
@@ -245,8 +277,9 @@ class CrashRun {
     const ingestion = new Ingestion(this.engine);
     try {
       for (const { key, value } of puts) ingestion.put(bytes(key), bytes(value));
+      const other = this.engine.settings.shared && this.peers.find(({ state }) => !state.failure);
+      if (other && !this.faultRate && this.random.chance(0.7)) this.commit(other);
       this.change(this.model.after(puts), true, () => ingestion.commit());
-      this.flushed = this.model;
     } finally {
       ingestion.abort();
     }
@@ -264,24 +297,37 @@ class CrashRun {
 
   abort() {
     const { engine } = this;
+    // Writes that another process has followed are there to stay.
+    const { abortable } = engine.writeCounts();
     this.engine = undefined;
-    // Without a turn since its last hand-over, a process has nothing to give up or to flush.
-    if (engine.sharing?.follower.isLatestWriter === false) engine.close('abort');
-    else this.change(this.flushed, true, () => engine.close('abort'));
+    if (abortable === 0) engine.close('abort');
+    else this.change(this.abortsTo.get(engine), true, () => engine.close('abort'));
   }
 
-  /** Another process takes the turn. The jobs of those who have lost it go on meanwhile. */
+  /** Another process goes on. The jobs of the rest go on beside it. */
   handOver() {
     const { peers, random } = this;
     const last = this.engine;
+    if (!last.settings.shared) return this.reopen();
     this.engine = peers.length === 2 || random.chance(0.7) ? peers.shift() : undefined;
     peers.push(last);
-    this.flushed = this.model;
+    if (!this.engine) this.open();
+    for (const peer of peers) peer.writer().scheduler.advance();
+  }
+
+  /** One process is killed at some point of a call, and the others go on. */
+  killOne() {
+    const { engine } = this;
+    const call = this.random.weighted({ commit: 5, flush: 2, compact: 1, ingest: 1, abort: 1 });
+    this.dying = engine.settings.fs.inner;
+    this.attempt(() => this[call]());
+    this.dying.die();
+    this.attempt(() => engine.close());
+    this.dying = undefined;
+    this.engine = this.peers.shift();
+    // It has not told the others of all that it has done, until one of them writes.
     if (this.engine) this.attempt(() => this.engine.withTurn(() => {}));
-    else this.open();
-    for (const peer of peers) peer.sharing.jobs.hasResult();
-    // Whoever takes the turn first makes all earlier writes durable.
-    if (!this.faultRate) this.allowed = [this.model];
+    if (this.engine && this.faultRate) this.reopen();
   }
 
   openReader() {

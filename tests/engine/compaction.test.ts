@@ -97,14 +97,15 @@ test('a pause grows in proportion to the backlog, and follows the speed of jobs'
     { holds: (job) => !job.memtable },
   );
   const { stall, scheduler } = engine.writer();
-  const pauseMs = stall.pauseMs.bind(stall);
-  stall.pauseMs = () => 0;
+  const charge = stall.charge.bind(stall);
+  stall.charge = () => {};
   const pauseAt = (runs, msPerByte) => {
     for (let i = engine.endSeqno(); engine.state.manifest.levels[0].length < runs; i++) {
       load(engine, i, i + 1);
     }
     Object.assign(scheduler.compactionLane.measured, { bytes: 1, durationMs: msPerByte });
-    return pauseMs({ operationBytes: 100_000, count: 0 });
+    charge({ operationBytes: 100_000, count: 0 });
+    return stall.takePauseMs();
   };
   const [none, a, b, c] = [9, 20, 30, 40].map((runs) => pauseAt(runs, 5e-6));
   expect([none, a > 1]).toEqual([0, true]);
@@ -118,7 +119,7 @@ test('a brief close does a bounded share of a large debt, and many of them pay i
   const loader = Engine.open('/db', { fs, tuning, groupCommit: true });
   load(loader, 0, 5000);
   loader.settle();
-  loader.writer().stopCompacting();
+  loader.writer().scheduler.stopCompacting();
   load(loader, 5000, 7500);
   loader.close('flush');
   const runs = () =>

@@ -61,5 +61,5 @@ test('when flushes keep failing, writers get the error and memory stays bounded'
   expect(() => {
     for (let i = 0; i < 100; i++) engine.put(`${i}`, LARGE);
   }).toThrow(withCode('LSM_IO', { systemCode: 'ENOSPC' }));
-  expect(engine.state.sealed).toHaveLength(2);
+  expect(engine.state.sealed).toHaveLength(3);
 });

@@ -58,6 +58,7 @@ function run(seed, configuration) {
     fs,
     tuning,
     shared,
+    leaseMs: 0,
     cacheBytes,
     logger,
     clock: () => nowMs,
@@ -126,7 +127,7 @@ function run(seed, configuration) {
         ? Engine.open('/db', options())
         : peers.splice(random.below(peers.length), 1)[0];
       // Their jobs go on without the turn.
-      for (const peer of peers) peer.sharing.jobs.hasResult();
+      for (const peer of peers) peer.writer().scheduler.advance();
     },
     useHeld: () => random.pick(held)?.use(),
     release: () => held.splice(random.below(held.length), 1)[0]?.close(),

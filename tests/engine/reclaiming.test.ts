@@ -165,8 +165,8 @@ test('an idle tree with an old snapshot open stops picking', async () => {
   const { scheduler, idleWork } = engine.writer();
   await until(() => scheduler.compactions.isAtRest);
   const next = vi.spyOn(scheduler.compactions, 'next');
-  const { quietTicks } = idleWork;
-  await until(() => idleWork.quietTicks > quietTicks + 4);
+  const { quietMs } = idleWork;
+  await until(() => idleWork.quietMs > quietMs + 600);
   expect([engine.state.obsoleteFiles.hasWork, next.mock.calls.length]).toEqual([true, 0]);
   snapshot.close();
   expect(engine.state.obsoleteFiles.hasWork).toBe(false);

@@ -98,12 +98,12 @@ test('a later format version is refused untouched', () => {
   const { tree, path } = openTree();
   tree.close();
   const bytes = fs.readFileSync(join(path, 'MANIFEST'));
-  bytes.writeUInt32LE(3, 4);
+  bytes.writeUInt32LE(4, 4);
   bytes.writeUInt32LE(crc32(bytes.subarray(0, 8)), 8);
   fs.writeFileSync(join(path, 'MANIFEST'), bytes);
   const before = contentOf(path);
   expect(() => LsmTree.open(path)).toThrow(
-    withCode('LSM_UNSUPPORTED', { message: expect.stringContaining('version 3') }),
+    withCode('LSM_UNSUPPORTED', { message: expect.stringContaining('version 4') }),
   );
   expect(() => LsmTree.repair(path, newTreePath())).toThrow(withCode('LSM_UNSUPPORTED'));
   expect(contentOf(path)).toEqual(before);

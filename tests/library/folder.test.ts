@@ -93,7 +93,7 @@ test('with the lock file removed, a writer that has unflushed writes keeps other
   const tree = LsmTree.open(path);
   tree.put('a', '1');
   fs.rmSync(join(path, 'WRITER.lock'));
-  expect(lsm(path, 'set', 'b', '2').stderr).toMatch(/WRITER.lock has been removed/);
+  expect(lsm(path, 'set', 'b', '2').stderr).toMatch(/lock file has been removed/);
   tree.put('c', '3');
   expect(() => tree.close()).toThrow(DISPLACED);
   expect(entriesAt(path).join(' ')).toBe('a,1 c,3');

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { runBank } from '../support/bank.js';
-import { lsm, LsmLevel, LsmTree, node, program, start } from '../support/built.js';
+import { delay, lsm, LsmLevel, LsmTree, node, program, start } from '../support/built.js';
 import { contentOf, filesOf, newTreePath } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { entriesAt, openTree, withCode } from '../support/trees.js';
@@ -46,18 +46,21 @@ test('a transaction keeps the turn to its end', () => {
   expect(other.stderr).toContain(`process ${process.pid}`);
 });
 
-test('a waiter that is stopped keeps nobody out', async () => {
-  const path = newTreePath();
-  const exclusive = (LsmTree.open(path, { shared: true }).close(), LsmTree.open(path));
-  const body = `const { wait } = Atomics;
+test.skipIf(process.platform === 'win32')(
+  'a waiter that is stopped keeps nobody out (needs SIGSTOP)',
+  async () => {
+    const path = newTreePath();
+    const exclusive = (LsmTree.open(path, { shared: true }).close(), LsmTree.open(path));
+    const body = `const { wait } = Atomics;
     Atomics.wait = (...args) => (require('fs').writeSync(1, 'waits'), process.kill(process.pid, 'SIGSTOP'), wait(...args));
     LsmTree.open(path, { shared: true });`;
-  await start(program(path, body)).sees('waits');
-  exclusive.close();
-  const { tree } = openTree({ shared: true }, path);
-  tree.put('a', '1');
-  expect(tree.get('a')).toBe('1');
-});
+    await start(program(path, body)).sees('waits');
+    exclusive.close();
+    const { tree } = openTree({ shared: true }, path);
+    tree.put('a', '1');
+    expect(tree.get('a')).toBe('1');
+  },
+);
 
 test('without a worker thread, sharing still works', () => {
   const body = `const { LsmTree } = require('lsm-store');
@@ -68,13 +71,97 @@ test('without a worker thread, sharing still works', () => {
   expect(node(['-e', body], { cwd: projectWithPackage(() => undefined) }).stdout).toBe('12\n');
 });
 
-test('once the sharing file is removed, it fails rather than miss what others write', () => {
+test.each(['SHARERS.lock', 'WRITER.lock'])(
+  'with %s removed, a newcomer is refused, and nothing is lost',
+  (name) => {
+    const path = newTreePath();
+    const first = LsmTree.open(path, { shared: true });
+    first.put('a', '1');
+    fs.rmSync(join(path, name));
+    expect(lsm(path, 'set', 'b', '2').stderr).toMatch(
+      /open for writing in another process, whose lock/,
+    );
+    expect(() => first.close()).toThrow(/lock was moved/);
+    expect(entriesAt(path)).toEqual([['a', '1']]);
+  },
+);
+
+test('an open that does not share gets in only with a timeout; a destroy or repair never', async () => {
+  const { path } = openTree({ shared: true });
+  expect(lsm(path, 'set', 'a', '1').status).toBe(0);
+  expect(() => LsmTree.open(path)).toThrow(withCode('LSM_LOCKED'));
+  for (const call of ['destroy', 'repair']) {
+    await expect(LsmLevel[call](path)).rejects.toMatchObject({ cause: { code: 'LSM_LOCKED' } });
+  }
+  expect(entriesAt(path, { lockTimeoutMs: 60_000 })).toEqual([['a', '1']]);
+});
+
+test('beside a writer that keeps the lock, syncing and closing need no turn', async () => {
   const path = newTreePath();
-  const first = LsmTree.open(path, { shared: true });
-  openTree({ lockTimeoutMs: 60_000 }, path).tree.close();
-  fs.rmSync(join(path, 'SHARING.lock'));
-  expect(() => first.put('a', '1')).toThrow(/SHARING.lock was moved/);
-  expect(() => first.close()).toThrow(withCode('LSM_IO'));
+  const options = { shared: true, lockTimeoutMs: 3_600_000 };
+  const [tree, db] = [LsmTree.open(path, options), new LsmLevel(path, options)];
+  await db.put('a', '1');
+  tree.put('b', '2');
+  const exclusive = openTree({ lockTimeoutMs: 60_000 }, path).tree;
+  await tree.synced();
+  tree.close();
+  await db.close();
+  expect([...exclusive.keys()]).toEqual(['a', 'b']);
+});
+
+test('writes that wait together give up together, and none of them is stored', async () => {
+  const path = newTreePath();
+  const db = new LsmLevel(path, { shared: true, lockTimeoutMs: 100 });
+  await db.open();
+  const exclusive = openTree({ lockTimeoutMs: 60_000 }, path).tree;
+  let turns = 0;
+  const ticking = setInterval(() => turns++, 20);
+  const ends = await Promise.all(
+    Array.from({ length: 20 }, (_, i) => db.put(`${i}`, 'v').catch(({ code }) => [code, turns])),
+  );
+  clearInterval(ticking);
+  expect([ends[0][0], ends[0][1] > 0, ends[19][1] - ends[0][1] < 3]).toEqual([
+    'LEVEL_LOCKED',
+    true,
+    true,
+  ]);
+  expect(exclusive.count()).toBe(0);
+  await db.close();
+});
+
+test('transactionAsync waits with the event loop running, and keeps the order of calls', async () => {
+  const { tree, path } = openTree({ shared: true, lockTimeoutMs: 60_000 });
+  const exclusive = LsmTree.open(path, { lockTimeoutMs: 60_000 });
+  const append = (text, options) =>
+    tree.transactionAsync((tx) => {
+      tx.put('text', (tx.get('text') ?? '') + text);
+      if (text === '!') throw new Error('given up');
+      return tx.get('text');
+    }, options);
+  const calls = [
+    append('b'),
+    append('!'),
+    append('c', { sync: true }),
+    tree.transactionAsync(async () => {}),
+  ];
+  const ends = Promise.allSettled(calls);
+  await delay(20);
+  exclusive.put('text', 'a');
+  exclusive.close();
+  expect((await ends).map((end) => end.value ?? end.reason.code ?? end.reason.message)).toEqual([
+    'ab',
+    'given up',
+    'abc',
+    'LSM_INVALID_ARGUMENT',
+  ]);
+});
+
+test('a call that still waits when its tree is closed is rejected', async () => {
+  const { tree, path } = openTree({ shared: true, lockTimeoutMs: 60_000 });
+  openTree({ lockTimeoutMs: 60_000 }, path);
+  const waiting = tree.transactionAsync((tx) => tx.put('a', '1'));
+  tree.close();
+  await expect(waiting).rejects.toThrow(withCode('LSM_CLOSED'));
 });
 
 test('two Level databases take turns', async () => {

@@ -56,6 +56,7 @@ test('the members of its objects', () => {
     'stats',
     'synced',
     'transaction',
+    'transactionAsync',
     'verify',
   ];
   expect(

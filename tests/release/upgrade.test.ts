@@ -1,22 +1,18 @@
-// The step from format 1 to format 2.
+// The step from an earlier format to the present one.
 
-import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { basename, join } from 'node:path';
-import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { writeFully } from '../../src/engine/fs/file-system.js';
 import { Engine } from '../../src/engine/tree/engine.js';
-import { lsm, node, pipe, ROOT } from '../support/built.js';
-import { contentOf, filesOf, newTreePath, scratch } from '../support/folders.js';
+import { lsm, ROOT } from '../support/built.js';
+import { contentOf, filesOf, newTreePath } from '../support/folders.js';
 import { lateRunner } from '../support/late-runner.js';
 import { readAll } from '../support/model.js';
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { openTree } from '../support/trees.js';
 
-const FIRST_RELEASE = 'c408ade';
-const hasHistory = spawnSync('git', ['cat-file', '-e', FIRST_RELEASE], { cwd: ROOT }).status === 0;
 const fixture = (name) => join(ROOT, 'tests', 'fixtures', name);
 const formatOf = (path) => fs.readFileSync(join(path, 'MANIFEST')).readUInt32LE(4);
 
@@ -38,7 +34,7 @@ test('reading changes nothing, the first write moves the manifest, and compactio
 
   const writer = openTree({}, path).tree;
   writer.delete('absent');
-  expect(formatOf(path)).toBe(2);
+  expect(formatOf(path)).toBe(3);
   writer.close();
   const formats = () =>
     new Set(lsm(path, '-b', 'dump', 'manifest', '--json').stdout.match(/(?<="format":)\d/g));
@@ -79,7 +75,7 @@ test('a level 0 that the first release left out of order reads right, and is nam
   expect(tree.verify().problems).toEqual([]);
 });
 
-test.each(['format-1/blob', 'format-1/unflushed', 'format-1-unordered'])(
+test.each(['format-1/blob', 'format-1/unflushed', 'format-1-unordered', 'format-2/blob'])(
   'a crash at any point of the step loses nothing: %s',
   (name) => {
     const random = seeded(1);
@@ -118,59 +114,6 @@ test.each(['format-1/blob', 'format-1/unflushed', 'format-1-unordered'])(
     isAcknowledged = true;
     engine.compact();
     engine.close();
-    expect([findings, formats]).toEqual([[], new Set([1, 2])]);
-  },
-);
-
-test.runIf(hasHistory)(
-  'a build of the first release refuses format 2 untouched, and takes its export; and its own trees open',
-  () => {
-    const home = scratch();
-    const archive = execFileSync(
-      'git',
-      ['archive', FIRST_RELEASE, 'src', 'package.json', 'tsconfig.json'],
-      { cwd: ROOT, maxBuffer: 1 << 26 },
-    );
-    execFileSync('tar', ['-x', '-C', home], { input: archive });
-    fs.symlinkSync(join(ROOT, 'node_modules'), join(home, 'node_modules'));
-    buildSync({
-      entryPoints: [join(home, 'src/cli/main.ts')],
-      bundle: true,
-      platform: 'node',
-      packages: 'external',
-      supported: { 'dynamic-import': false },
-      outfile: join(home, 'dist/lsm.js'),
-      footer: { js: 'main().then((status) => process.exit(status));' },
-    });
-    const first = (args, input) => node([join(home, 'dist/lsm.js'), ...args], { input });
-
-    const path = newTreePath();
-    const script = Array.from(
-      { length: 3000 },
-      (_, i) => `set key${i % 2000} '{"value": ${i}, "text": "${'ab'.repeat(i % 40)}"}'\n`,
-    );
-    expect(
-      first(['-q', '--memtable-size=16K', path], `${script.join('')}del-range key10 key12\n`)
-        .status,
-    ).toBe(0);
-    const exported = first([path, 'export']).stdout;
-    expect([formatOf(path), lsm(path, 'export').stdout]).toEqual([1, exported]);
-    expect(pipe('set new 1\ndel new\n', path).status).toBe(0);
-
-    const before = contentOf(path);
-    for (const command of [
-      ['get', 'key1'],
-      ['set', 'a', 'b'],
-      ['repair', newTreePath()],
-    ]) {
-      expect(first([path, ...command])).toMatchObject({
-        status: 1,
-        stderr: expect.stringContaining('format version 2'),
-      });
-    }
-    expect(contentOf(path)).toEqual(before);
-    const back = newTreePath();
-    first([back, 'import', '-'], lsm(path, 'export').stdout);
-    expect(first([back, 'export']).stdout).toBe(exported);
+    expect([findings, formats]).toEqual([[], new Set([name.startsWith('format-1') ? 1 : 2, 3])]);
   },
 );

@@ -1,13 +1,29 @@
 // A file system in memory that knows what has been synced. A power cut keeps all of that, and any
 // part of the rest: writes are lost, torn or reordered, and so are the changes to each folder.
+//
+// It follows the rules of one of three systems:
+// - linux: a failed sync is reported once to each descriptor; an exclusive lock needs one that writes.
+// - darwin: a failed sync is reported to its caller alone.
+// - win32: locks bind reads and writes. What is open cannot be removed or renamed over. No folder
+//   can be synced: each volume keeps its names in order, up to those of the file synced last.
 
-import { basename, dirname } from 'node:path';
+import { posix } from 'node:path';
 import { ioError } from '../../src/engine/base/errors.js';
+import { lockedRange } from '../../src/engine/fs/kernel-lock.js';
 
+export const SYSTEMS = ['linux', 'darwin', 'win32'];
 const SECTOR_BYTES = 64;
 
 const identities = new WeakMap();
 let lastInode = 0;
+let lastChange = 0;
+
+/** On Windows the engine's paths have a drive and backslashes. */
+const plain = (path) => path.replace(/^[A-Z]:/i, '').replaceAll('\\', '/');
+const basename = (path) => posix.basename(plain(path));
+const dirname = (path) => posix.dirname(plain(path));
+/** Each folder at the top stands for a file system of its own. */
+const volumeOf = (path) => plain(path).split('/')[1];
 
 function statusOf(node) {
   if (!identities.has(node)) identities.set(node, `1:${++lastInode}`);
@@ -15,10 +31,13 @@ function statusOf(node) {
   return { identity: identities.get(node), bytes: node.data?.length, changedMs: 0, permissions };
 }
 
-const newFile = (data = Buffer.alloc(0)) => ({ data, durable: data, pending: [], locks: [] });
+const unopened = () => ({ locks: [], opens: 0, failedSyncs: 0 });
+const newFile = (data = Buffer.alloc(0)) => ({ data, durable: data, pending: [], ...unopened() });
 const newFolder = (entries = new Map()) => ({ entries, durable: new Map(entries), pending: [] });
 
+/** Without bytes, the file is cut there. */
 function written(data, position, bytes) {
+  if (!bytes) return data.subarray(0, position);
   const result = Buffer.alloc(Math.max(data.length, position + bytes.length));
   data.copy(result);
   bytes.copy(result, position);
@@ -39,11 +58,25 @@ export class SimulatedDisk {
   /** Return true to make a sync do nothing, as if it were not in the code. */
   skipsSync = () => false;
   onRead = () => {};
+  /** Hears of every call that can fail, and of locking. */
+  onCall = () => {};
   syncs = [];
   openFiles = 0;
 
-  constructor(root = newFolder()) {
-    this.root = root;
+  constructor(system = 'linux', root = newFolder()) {
+    Object.assign(this, { system, root, syncsFolders: system !== 'win32', machine: this });
+  }
+
+  /** The same disk for one process, which `die` kills alone: its locks go, and all its calls fail. */
+  process() {
+    const files = new Set();
+    return Object.assign(Object.create(this), {
+      files,
+      die() {
+        this.isDead = true;
+        for (const file of files) file.close();
+      },
+    });
   }
 
   /** The disk after the process is killed: all is there, and what was not synced still is not. */
@@ -53,23 +86,33 @@ export class SimulatedDisk {
         ? {
             entries: new Map(copyEntries(node.entries)),
             durable: new Map(copyEntries(node.durable)),
-            pending: node.pending.map(copyEntries),
+            pending: node.pending.map((change) =>
+              Object.assign(copyEntries(change), change.place && { place: change.place }),
+            ),
           }
-        : { ...node, pending: [...node.pending], locks: [] },
+        : { ...node, pending: [...node.pending], ...unopened() },
     );
   }
 
   /** The disk after the power is cut. */
   afterPowerCut(random) {
     const [nameShare, dataShare] = [0, 1].map(() => random.pick([0, 0.3, 0.5, 0.8, 1]));
+    const lost = new Map();
+    const isKept = ({ place: [volume, order] }) => {
+      if (this.syncsFolders) return random.chance(nameShare);
+      if (!lost.has(volume)) {
+        lost.set(volume, lastChange - random.below(random.pick([1, 4, 20, 1000])));
+      }
+      return order <= lost.get(volume);
+    };
     return this.copy((node, copyEntries) => {
       if (node.entries) {
-        const kept = node.pending.filter(() => random.chance(nameShare));
+        const kept = node.pending.filter(isKept);
         return newFolder(new Map(copyEntries(kept.reduce(changed, new Map(node.durable)))));
       }
       let data = node.durable;
       for (const { position, bytes } of node.pending) {
-        if (random.chance(0.8)) {
+        if (!bytes || random.chance(0.8)) {
           if (random.chance(dataShare)) data = written(data, position, bytes);
           continue;
         }
@@ -98,13 +141,13 @@ export class SimulatedDisk {
       if (!copies.has(node)) copies.set(node, copyNode(node, copyEntries));
       return copies.get(node);
     };
-    const disk = new SimulatedDisk(copyOf(this.root));
+    const disk = new SimulatedDisk(this.system, copyOf(this.root));
     disk.skipsSync = this.skipsSync;
     return disk;
   }
 
   find(path) {
-    return path
+    return plain(path)
       .split('/')
       .reduce((node, name) => (name ? node?.entries?.get(name) : node), this.root);
   }
@@ -114,7 +157,10 @@ export class SimulatedDisk {
   }
 
   call(name, path) {
-    const fault = this.before(name, path);
+    this.onCall(name);
+    const fault = this.isDead
+      ? 'EIO'
+      : (this.machine.before(name, path, this) ?? (this.isDead && 'EIO'));
     if (fault && fault !== 'short') this.fail(fault, name, path);
     return fault;
   }
@@ -126,15 +172,31 @@ export class SimulatedDisk {
   change(path, node, oldName) {
     const folder = this.existing(dirname(path), 'change');
     const change = [...(oldName ? [[oldName, undefined]] : []), [basename(path), node]];
+    change.place = [volumeOf(path), ++lastChange];
+    if (node) node.named = change.place;
     changed(folder.entries, change);
     folder.pending.push(change);
   }
 
+  /** On Windows: makes the names on a volume durable, up to a change. */
+  commitNames([volume, order], folder = this.root) {
+    const isDue = ({ place }) => place[0] === volume && place[1] <= order;
+    for (const change of folder.pending.filter(isDue)) changed(folder.durable, change);
+    folder.pending = folder.pending.filter((change) => !isDue(change));
+    for (const node of folder.entries.values()) {
+      if (node.entries) this.commitNames([volume, order], node);
+    }
+  }
+
+  refuseIfOpen(path, call, named = path) {
+    if (this.system === 'win32' && this.find(path)?.opens > 0) this.fail('EPERM', call, named);
+  }
+
   open(path, mode) {
-    this.call(mode === 'read' || this.find(path) ? 'open' : 'create', path);
+    this.call(mode === 'read' || mode === 'write' || this.find(path) ? 'open' : 'create', path);
     if (mode === 'create' && this.find(path)) this.fail('EEXIST', 'open', path);
-    if (mode !== 'read' && !this.find(path)) this.change(path, newFile());
-    return new SimulatedFile(this, path, this.existing(path, 'open'));
+    if (mode !== 'read' && mode !== 'write' && !this.find(path)) this.change(path, newFile());
+    return new SimulatedFile(this, path, this.existing(path, 'open'), mode);
   }
 
   kind(path) {
@@ -157,6 +219,7 @@ export class SimulatedDisk {
   }
 
   syncFolder(path) {
+    if (!this.syncsFolders) return;
     this.call('syncFolder', path);
     if (this.skipsSync()) return;
     const folder = this.existing(path, 'sync');
@@ -166,10 +229,12 @@ export class SimulatedDisk {
   /** Covers what has been written by now, and ends when the test calls its entry in `syncs`. */
   syncInBackground(path) {
     const node = this.existing(path, 'open');
+    if (node.entries && !this.syncsFolders) return Promise.resolve();
     const covered = [...node.pending];
     return new Promise((resolve) => this.syncs.push(resolve)).then(() => {
       this.call('syncInBackground', path);
       if (this.skipsSync(path)) return;
+      if (!this.syncsFolders && node.named) this.commitNames(node.named);
       for (const change of covered.filter((change) => node.pending.includes(change))) {
         node.pending.splice(node.pending.indexOf(change), 1);
         if (node.entries) changed(node.durable, change);
@@ -180,13 +245,13 @@ export class SimulatedDisk {
 
   rename(from, to) {
     this.call('rename', from);
+    for (const path of [from, to]) this.refuseIfOpen(path, 'rename', from);
     this.change(to, this.existing(from, 'rename'), basename(from));
   }
 
   link(from, to) {
     this.call('link', to);
-    // Each folder at the top stands for a file system of its own.
-    if (from.split('/')[1] !== to.split('/')[1]) this.fail('EXDEV', 'link', from);
+    if (volumeOf(from) !== volumeOf(to)) this.fail('EXDEV', 'link', from);
     if (this.find(to)) this.fail('EEXIST', 'link', to);
     this.change(to, this.existing(from, 'link'));
   }
@@ -194,6 +259,7 @@ export class SimulatedDisk {
   remove(path) {
     if (!this.find(path)) return;
     this.call('remove', path);
+    this.refuseIfOpen(path, 'remove');
     this.change(path, undefined);
   }
 
@@ -203,13 +269,26 @@ export class SimulatedDisk {
 }
 
 class SimulatedFile {
-  constructor(disk, path, node) {
-    Object.assign(this, { disk, path, node });
-    disk.openFiles++;
+  constructor(disk, path, node, mode) {
+    Object.assign(this, { disk, path, node, mode, failedSyncs: node.failedSyncs });
+    disk.machine.openFiles++;
+    disk.files?.add(this);
+    node.opens++;
+  }
+
+  checkAccess(call, position, length) {
+    const { disk, path, node } = this;
+    if (call !== 'read' && this.mode === 'read') disk.fail('EBADF', call, path);
+    if (disk.system !== 'win32' || length === 0) return;
+    const [start, locked] = lockedRange(path, 'win32');
+    const binds = ({ owner, kind }) => (kind === 'shared' ? call !== 'read' : owner !== this);
+    const overlaps = position < start + locked && start < position + length;
+    if (overlaps && node.locks.some(binds)) throw new Error(`a lock stops a ${call} of ${path}`);
   }
 
   read(buffer, offset, length, position) {
     if (this.disk.call('read', this.path) === 'short') length = Math.ceil(length / 2);
+    this.checkAccess('read', position, length);
     const bytes = this.node.data.subarray(position, position + length);
     buffer.set(bytes, offset);
     this.disk.onRead(bytes.length);
@@ -218,10 +297,17 @@ class SimulatedFile {
 
   write(buffer, offset, length, position) {
     if (this.disk.call('write', this.path) === 'short') length = Math.ceil(length / 2);
+    this.checkAccess('write', position, length);
     const bytes = Buffer.from(buffer.subarray(offset, offset + length));
     this.node.data = written(this.node.data, position, bytes);
     this.node.pending.push({ position, bytes });
     return length;
+  }
+
+  truncate(sizeBytes) {
+    this.disk.call('truncate', this.path);
+    this.node.data = this.node.data.subarray(0, sizeBytes);
+    this.node.pending.push({ position: sizeBytes });
   }
 
   size() {
@@ -237,36 +323,46 @@ class SimulatedFile {
     try {
       disk.call('sync', this.path);
     } catch (error) {
-      // As on Linux: the pages count as clean from now on, and never reach the disk.
-      node.pending = [];
+      // The pages count as clean from now on, and never reach the disk.
+      if (!disk.isDead) Object.assign(node, { pending: [], failedSyncs: ++this.failedSyncs });
       throw error;
     }
+    if (disk.system === 'win32') this.checkAccess('sync', 0, 0);
+    if (disk.system === 'linux' && this.failedSyncs < node.failedSyncs) {
+      this.failedSyncs = node.failedSyncs;
+      disk.fail('EIO', 'sync', this.path);
+    }
     if (disk.skipsSync()) return;
+    if (!disk.syncsFolders && node.named) disk.commitNames(node.named);
     for (const { position, bytes } of node.pending.splice(0)) {
       node.durable = written(node.durable, position, bytes);
     }
   }
 
-  tryLock(start, length, kind) {
-    const end = length === 0 ? Infinity : start + length;
-    const isTaken = this.node.locks.some(
-      (lock) =>
-        lock.owner !== this &&
-        lock.start < end &&
-        start < lock.end &&
-        (kind === 'exclusive' || lock.kind === 'exclusive'),
-    );
-    if (!isTaken) this.node.locks.push({ owner: this, start, end, kind });
+  tryLock(kind) {
+    this.disk.onCall('lock');
+    const { locks } = this.node;
+    if (this.disk.isDead) this.disk.fail('EIO', 'lock', this.path);
+    if (kind === 'exclusive' && this.disk.system === 'linux') this.checkAccess('lock', 0, 0);
+    if (locks.some(({ owner }) => owner === this)) throw new Error(`${this.path} is locked twice`);
+    const isTaken = locks.some((lock) => kind === 'exclusive' || lock.kind === 'exclusive');
+    if (!isTaken) locks.push({ owner: this, kind });
     return !isTaken;
   }
 
-  /** The engine unlocks only whole ranges that it has locked. */
-  unlock(start) {
-    this.node.locks = this.node.locks.filter((lock) => lock.owner !== this || lock.start !== start);
+  unlock() {
+    this.disk.onCall('unlock');
+    const { locks } = this.node;
+    this.node.locks = locks.filter(({ owner }) => owner !== this);
+    if (this.node.locks.length === locks.length && !this.disk.isDead) {
+      throw new Error(`${this.path} is not locked`);
+    }
   }
 
   close() {
+    if (this.disk.files?.delete(this) === false) return;
+    this.node.opens--;
     this.node.locks = this.node.locks.filter(({ owner }) => owner !== this);
-    this.disk.openFiles--;
+    this.disk.machine.openFiles--;
   }
 }

@@ -9,7 +9,7 @@ import { type Backlog, backlogOf, pickCompaction, pickForShape } from '../compac
 import { type Plan, Planner, tablesOf, workOf } from '../compaction/plan.js';
 import { resultBytes } from '../job/job.js';
 import { remembered, totalsOf } from '../manifest/levels.js';
-import type { Manifest } from '../manifest/manifest.js';
+import { FORMAT, type Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import type { TreeState } from '../state/tree-state.js';
 import { sum, type TableMeta } from '../table/table-meta.js';
@@ -24,11 +24,9 @@ const BACKLOG_PER_JOB = 4;
 // While writes go on, garbage grows by itself, and each value moved early is moved again later.
 const GARBAGE_SHARE = { busy: 0.5, atRest: 0.25, manual: 0.01 };
 
-/** A `compact` that has been asked for. */
+/** A `compact` that has been asked for. It begins once the writes before it are in tables. */
 export interface Request {
   readonly range: KeyRange;
-  /** It begins once the writes before this are in tables. */
-  readonly endSeqno: number;
   work?: ManualCompaction;
   /** Once the merges are done: the blob files from this id on are not its concern. */
   endBlobId?: number;
@@ -66,6 +64,10 @@ export class Compactions {
     return this.measured.backlog;
   }
 
+  get isAsked(): boolean {
+    return this.requests.length > 0;
+  }
+
   /** How much of the `compact` under way is done, from 0 to 1, given that share of the running jobs. */
   progress(runningShare: number): number | undefined {
     const runningBytes = sum([...this.running], ({ inputs }) => workOf(inputs));
@@ -73,7 +75,7 @@ export class Compactions {
   }
 
   request(range: KeyRange): Request {
-    const request = { range, endSeqno: this.state.nextSeqno, hasEnded: false };
+    const request = { range, hasEnded: false };
     this.requests.push(request);
     return request;
   }
@@ -82,6 +84,17 @@ export class Compactions {
   withdraw(request?: Request): void {
     for (const ended of request ? [request] : this.requests) ended.hasEnded = true;
     this.requests = this.requests.filter(({ hasEnded }) => !hasEnded);
+  }
+
+  /** Starts only what is asked for, until `work` returns. */
+  pausing(work: () => void): void {
+    const { isPaused } = this;
+    this.isPaused = true;
+    try {
+      work();
+    } finally {
+      this.isPaused = isPaused;
+    }
   }
 
   /** From now on, only a small share of what is due is done. */
@@ -98,6 +111,7 @@ export class Compactions {
     if (this.running.size > this.backlog.all / BACKLOG_PER_JOB) return undefined;
     const request = this.requests.at(0);
     if (request) {
+      request.work?.follow(this.state.manifest);
       // Writers come first: they must not wait for the whole of it.
       const urgent =
         this.backlog.level0 >= BACKLOG_PER_JOB && request.work && pickForShape(this.planner());
@@ -105,16 +119,18 @@ export class Compactions {
       const step = this.nextOf(request);
       return request.hasEnded ? this.next() : step;
     }
-    // A tree of format 1 that is only read must stay as it is.
-    if (this.isPaused || this.state.manifest.format === 1 || (this.briefBytes ?? 1) <= 0) {
+    // A tree of an earlier format that is only read must stay as it is.
+    if (this.isPaused || this.state.manifest.format < FORMAT || (this.briefBytes ?? 1) <= 0) {
       return undefined;
     }
-    return this.state.peers.isCompactionAwaited(this.state.manifest) ? undefined : this.pick();
+    return this.pick();
   }
 
   private nextOf(request: Request): Step | undefined {
     const { manifest } = this.state;
-    if (this.running.size > 0 || manifest.endSeqno < request.endSeqno) return undefined;
+    if (this.running.size > 0 || this.state.sealed.some(({ isAwaited }) => isAwaited)) {
+      return undefined;
+    }
     const { start = '', end } = request.range;
     request.work ??= new ManualCompaction(manifest, {
       start: toKeyText(Slice.of(start)),
@@ -189,15 +205,18 @@ export class Compactions {
       ? compactionJob(plan, manifest, state.settings.clock(), extras)
       : undefined;
     if (this.briefBytes !== undefined && job) this.briefBytes -= workOf(plan.inputs);
-    const letGo = state.holdFiles();
+    const letGo = state.pinnedViews.hold(manifest);
+    const { foreignReshapings } = state;
     this.running.add(plan);
     return {
       job,
-      finish(result) {
+      isStale: () => state.foreignReshapings !== foreignReshapings,
+      finish: (result) => {
         const { blobs, releasedBlobBytes } = result;
         const added = isRename ? removed : result.tables;
         const counters = { compactions: 1, compactionBytes: resultBytes(result) };
         const isDrop = action === 'drop';
+        const work = this.requests.at(0)?.work?.follow(state.manifest);
         state.install({
           removed,
           added,
@@ -206,7 +225,7 @@ export class Compactions {
           releasedBlobBytes,
           counters,
         });
-        manual?.note(removed, added, span !== undefined);
+        work?.follow(state.manifest, work === manual && span !== undefined);
         const outcome = action === 'merge' ? `merged into ${describeResult(result)}` : action;
         state.settings.logger.debug(
           `compaction (${reason}): ${counted(removed.length, 'table')}, ${outcome}${isDrop ? '' : ` in L${place.level}`}`,

@@ -9,26 +9,29 @@ import { describeResult, type Step } from './step.js';
 export function nextFlush(
   state: TreeState,
   mayLend: (table: TableMeta) => boolean,
-  onFlushed: () => void,
 ): Step | undefined {
-  if (state.sealed.length === 0) return undefined;
-  const { memtable, logId, logBytes } = state.sealed[0];
+  if (state.sealed.length > 0) state.peers.readAll();
+  const [oldest] = state.sealed;
+  if (!oldest) return undefined;
+  const { memtable, log } = oldest;
+  const { manifest, settings } = state;
   return {
-    job: flushJob(memtable, state.manifest, state.settings.clock(), mayLend),
-    end: state.holdFiles(),
+    job: memtable.count > 0 ? flushJob(memtable, manifest, settings.clock(), mayLend) : undefined,
+    isStale: () => state.sealed[0] !== oldest,
+    end: state.pinnedViews.hold(manifest, [memtable]),
     finish(result) {
-      const flushBytes = resultBytes(result);
+      const [flushBytes, logBytes] = [resultBytes(result), log?.sizeBytes ?? 0];
+      const flushes = Math.min(1, memtable.count);
       state.install({
         added: result.tables,
         blobs: result.blobs,
         rangeTombstones: memtable.rangeTombstones(),
         endSeqno: memtable.endSeqno,
-        firstLogId: logId + 1,
-        counters: { flushes: 1, flushBytes, logBytes, userBytes: memtable.dataBytes },
+        firstLogId: (log?.id ?? 0) + 1,
+        counters: { flushes, flushBytes, logBytes, userBytes: memtable.dataBytes },
       });
       state.flushed();
-      onFlushed();
-      state.settings.logger.debug(
+      settings.logger.debug(
         `flush: ${counted(memtable.count, 'write')} became ${describeResult(result)}`,
       );
     },

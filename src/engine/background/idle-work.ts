@@ -1,19 +1,21 @@
+import { messageOf } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
-import { clearInterval, clearTimeout, IdleTimer, setInterval, setTimeout } from '../base/timers.js';
+import { clearTimeout, setTimeout } from '../base/timers.js';
 import { bytesBehindTombstones, largeEntryBytes } from '../compaction/reclaim.js';
 import { WORTHWHILE_BYTES } from '../compaction/reclaim-ranges.js';
 import type { Manifest } from '../manifest/manifest.js';
 import type { Scheduler } from './scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
 
-const TICK_MS = 50;
+/** The first is for a process that is writing, or has jobs under way. */
+const [QUICK_TICK_MS, SLOW_TICK_MS] = [50, 500];
 const MAX_TIMER_MS = 2 ** 31 - 1;
-/** With no write for this many ticks, a tree is at rest. */
-const TICKS_TO_REST = 10;
+/** With no write for this long, a tree is at rest. */
+const REST_MS = 500;
 /** Stepping over this many dead entries has cost about as much as clearing them away will. */
 const SKIPPED_ENTRIES_LIMIT = 250_000;
-/** After this long at rest, a large memtable is flushed to give its memory back. */
-const MEMORY_IDLE_MS = 1500;
+/** With none for this long, a large memtable is flushed to give its memory back. */
+const MEMORY_IDLE_MS = 2000;
 const LARGE_MEMTABLE_BYTES = MIB;
 
 /**
@@ -23,70 +25,123 @@ const LARGE_MEMTABLE_BYTES = MIB;
 export class IdleWork {
   private timer: NodeJS.Timeout | undefined = undefined;
   private expiryTimer: NodeJS.Timeout | undefined = undefined;
-  private readonly memoryTimer = new IdleTimer(MEMORY_IDLE_MS, () => this.releaseMemory());
   /** The manifest that the expiry timer was set for. */
   private expiryManifest: Manifest | undefined = undefined;
   private isExpiryDue = false;
   private isStopped = false;
+  /** A sharer that only reads takes no turn, and so can hold up no writer. */
+  private isInCharge: boolean;
+  private tickMs = 0;
   private seenSeqno = -1;
-  private quietTicks = 0;
+  /** Since anyone's last write, and since our own. */
+  private quietMs = 0;
+  private ownQuietMs = 0;
 
   constructor(
     private readonly state: TreeState,
     private readonly scheduler: Scheduler,
-    /** Seals the active memtable, if that can be done without waiting. */
+    /** In a turn: seals the active memtable, if that makes nobody wait. */
     private readonly trySeal: () => void,
-  ) {}
+  ) {
+    this.isInCharge = !state.peers.takeTurns;
+  }
 
+  start(): void {
+    this.schedule(SLOW_TICK_MS);
+  }
+
+  /** After each commit. */
   wake(): void {
-    if (this.timer === undefined && !this.isStopped) {
-      this.timer = setInterval(() => this.tick(), TICK_MS).unref();
-    }
+    this.isInCharge = true;
+    this.ownQuietMs = 0;
+    this.scheduler.compactions.isAtRest = false;
+    if (this.tickMs !== QUICK_TICK_MS) this.schedule(QUICK_TICK_MS);
+  }
+
+  /** After jobs have started or ended. */
+  noteWork(): void {
+    if (!this.scheduler.isIdle) this.schedule(QUICK_TICK_MS);
+    else if (this.state.obsoleteFiles.hasWork) this.schedule(SLOW_TICK_MS);
   }
 
   /** Before a scan: if earlier ones were slowed by tombstones, starts to clear those away. */
   reviewScans(): void {
     const { reads, settings } = this.state;
-    if (reads.skippedEntries < SKIPPED_ENTRIES_LIMIT || !settings.flushEarly) return;
+    if (reads.skippedEntries < SKIPPED_ENTRIES_LIMIT || !settings.flushEarly || !this.isInCharge) {
+      return;
+    }
     reads.skippedEntries = 0;
     this.scheduler.compactions.scansAreSlow = true;
-    this.trySeal();
-    this.scheduler.advance();
+    this.scheduler.advance(this.trySeal);
+  }
+
+  /** Whether a flush would give back disk space, or else much memory. */
+  isFlushWorthwhile(): boolean {
+    return this.flushWouldFreeSpace() || this.hasLargeMemtable();
   }
 
   stop(): void {
     this.isStopped = true;
     clearTimeout(this.expiryTimer);
-    clearInterval(this.timer);
-    this.memoryTimer.stop();
+    clearTimeout(this.timer);
+  }
+
+  /** Makes the next tick come within so long. */
+  private schedule(tickMs: number): void {
+    if (this.isStopped || (this.tickMs !== 0 && this.tickMs <= tickMs)) return;
+    clearTimeout(this.timer);
+    this.tickMs = tickMs;
+    this.timer = setTimeout(() => this.tick(), tickMs).unref();
   }
 
   private tick(): void {
-    const { state, scheduler } = this;
-    this.quietTicks = state.nextSeqno === this.seenSeqno ? this.quietTicks + 1 : 0;
-    this.seenSeqno = state.nextSeqno;
-    const isAtRest = this.quietTicks >= TICKS_TO_REST;
-    if (this.quietTicks === TICKS_TO_REST) this.memoryTimer.touch();
-    const { compactions } = scheduler;
-    // Once at rest, only a reader's letting go of files can bring new work. That needs no picking.
-    const mayPick = isAtRest && (!compactions.isAtRest || this.isExpiryDue);
-    if (mayPick) {
-      compactions.isAtRest = true;
-      this.isExpiryDue = false;
-      if (state.settings.flushEarly && this.flushWouldFreeSpace()) this.trySeal();
+    const { state, scheduler, tickMs } = this;
+    this.tickMs = 0;
+    try {
+      state.peers.refresh();
+      this.quietMs = state.nextSeqno === this.seenSeqno ? this.quietMs + tickMs : 0;
+      this.seenSeqno = state.nextSeqno;
+      if (this.isInCharge || !scheduler.isIdle) this.work();
+    } catch (error) {
+      // The next call meets the same failure, and reports it.
+      state.settings.logger.debug(`following other writers failed: ${messageOf(error)}`);
     }
-    if (mayPick || !scheduler.isIdle || state.sealed.length > 0) scheduler.advance();
-    if (!isAtRest) return;
-    if (this.quietTicks % TICKS_TO_REST === 0) state.sweep();
-    if (scheduler.isIdle && !state.obsoleteFiles.hasWork) {
-      clearInterval(this.timer);
-      this.timer = undefined;
+    this.ownQuietMs += tickMs;
+    if (this.ownQuietMs % SLOW_TICK_MS < tickMs) state.sweep();
+    if (!scheduler.isIdle || this.ownQuietMs <= REST_MS) this.schedule(QUICK_TICK_MS);
+    else if (
+      state.peers.takeTurns ||
+      state.obsoleteFiles.hasWork ||
+      this.quietMs < MEMORY_IDLE_MS
+    ) {
+      this.schedule(SLOW_TICK_MS);
     }
-    if (scheduler.isIdle && this.expiryManifest !== state.manifest) this.wakeAtExpiry();
+  }
+
+  private work(): void {
+    const { state, scheduler, quietMs } = this;
+    const { compactions, compactionLane } = scheduler;
+    const isAtRest = quietMs >= REST_MS;
+    // Once at rest, new work comes only with time, or if the process that was at it has left.
+    const mayPick =
+      isAtRest && (!compactions.isAtRest || this.isExpiryDue || compactionLane.isDeferring);
+    const seals =
+      state.settings.flushEarly &&
+      ((mayPick && this.flushWouldFreeSpace()) ||
+        (quietMs >= MEMORY_IDLE_MS && this.hasLargeMemtable()));
+    if (!isAtRest) compactions.isAtRest = false;
+    if (mayPick || seals || !scheduler.isIdle || state.sealed.length > 0) {
+      scheduler.advance(() => {
+        compactions.isAtRest = isAtRest;
+        this.isExpiryDue &&= !isAtRest;
+        if (seals) this.trySeal();
+      });
+    }
+    if (isAtRest && scheduler.isIdle && this.expiryManifest !== state.manifest) this.wakeAtExpiry();
   }
 
   /** Looks again when half of the next table has expired. */
-  wakeAtExpiry(): void {
+  private wakeAtExpiry(): void {
     const { manifest, settings } = this.state;
     const nowMs = settings.clock();
     const waitMs = manifest.levels
@@ -103,22 +158,18 @@ export class IdleWork {
       () => {
         this.isExpiryDue = true;
         this.expiryManifest = undefined;
-        this.wake();
+        this.schedule(QUICK_TICK_MS);
       },
       Math.min(waitMs, MAX_TIMER_MS),
     ).unref();
   }
 
-  private releaseMemory(): void {
-    const { active, nextSeqno, settings } = this.state;
-    const isAtRest = nextSeqno === this.seenSeqno && this.quietTicks >= TICKS_TO_REST;
-    if (!isAtRest || !settings.flushEarly) return;
-    if ((active?.list.usedBytes ?? 0) < LARGE_MEMTABLE_BYTES) return;
-    this.trySeal();
-    this.wake();
+  private hasLargeMemtable(): boolean {
+    return (this.state.active?.list.usedBytes ?? 0) >= LARGE_MEMTABLE_BYTES;
   }
 
   private flushWouldFreeSpace(): boolean {
+    this.state.peers.readAll();
     const { active, manifest } = this.state;
     if (!active) return false;
     const mayHoldOldValues =

@@ -1,7 +1,8 @@
 import { hasCode, messageOf } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
-import type { Logger } from '../base/logger.js';
 import { elapsedMs } from '../base/sleep.js';
+import type { Work } from '../state/peers.js';
+import type { TreeState } from '../state/tree-state.js';
 import { sum } from '../table/table-meta.js';
 import type { JobRunner, Outcome } from '../worker/job-runner.js';
 import type { Step } from './step.js';
@@ -15,27 +16,41 @@ interface Slot {
   readonly runner: JobRunner;
   step: Step | undefined;
   startMs: number;
+  /** Its result will be thrown away. */
+  isGivenUp: boolean;
+}
+
+/** What chooses a lane's steps. */
+export interface Chooser {
+  /** Whether one more step may run beside so many. */
+  hasRoom(running: number): boolean;
+  /** Whether a call waits for the work, which is then not left to another process. */
+  isAsked(): boolean;
+  next(): Step | undefined;
 }
 
 /** One kind of background work: what chooses its steps, and the runners that they are given to. */
 export class Lane {
   error: unknown = undefined;
+  /** At the last look, another process was at this work. */
+  isDeferring = false;
   private retryAtMs = 0;
   private readonly slots: Slot[] = [];
   private readonly measured = { bytes: 0, durationMs: 0 };
 
   constructor(
-    private readonly name: string,
-    /** Whether one more step may run beside so many. */
-    private readonly hasRoom: (running: number) => boolean,
-    private readonly next: () => Step | undefined,
-    private readonly newRunner: () => JobRunner,
-    private readonly logger: Logger,
+    private readonly state: TreeState,
+    private readonly work: Work,
+    private readonly chooser: Chooser,
   ) {}
 
   /** How many steps are under way. */
   get running(): number {
     return sum(this.slots, ({ step }) => (step ? 1 : 0));
+  }
+
+  get isBusy(): boolean {
+    return this.isDeferring || this.running > 0;
   }
 
   /** How long its recent jobs took for each byte of input; 0 until one has ended. */
@@ -53,16 +68,20 @@ export class Lane {
 
   /** Starts the next step, if there is one and it may. With `isAwaited` it may run right here. */
   start(isAwaited: boolean): boolean {
-    const { running } = this;
-    if (running > 0 && !this.hasRoom(running)) return false;
+    const { running, chooser, work } = this;
+    const { peers } = this.state;
+    if (running > 0 && !chooser.hasRoom(running)) return false;
     if (this.error !== undefined && elapsedMs() < this.retryAtMs) return false;
     this.error = undefined;
     let step: Step | undefined;
     try {
-      step = this.next();
+      this.isDeferring = !chooser.isAsked() && peers.isTaken(work);
+      step = this.isDeferring ? undefined : chooser.next();
       if (!step) return false;
+      peers.startWork(work);
       const slot = this.slots.find((free) => !free.step) ?? this.addSlot();
       slot.startMs = elapsedMs();
+      slot.isGivenUp = false;
       if (step.job) slot.runner.start(step.job, isAwaited);
       slot.step = step;
     } catch (error) {
@@ -76,6 +95,7 @@ export class Lane {
   collect(): boolean {
     for (const slot of this.slots) {
       const { step } = slot;
+      if (step && (slot.isGivenUp ||= step.isStale())) slot.runner.cancel();
       const outcome: Outcome | undefined = step?.job
         ? slot.runner.poll()
         : { result: { tables: [], blobs: [] } };
@@ -83,10 +103,14 @@ export class Lane {
       slot.step = undefined;
       try {
         if ('error' in outcome) throw outcome.error;
-        this.measure(step.job?.inputBytes ?? 0, elapsedMs() - slot.startMs);
-        step.finish(outcome.result);
+        const { result } = outcome;
+        if (slot.isGivenUp) this.state.discard({ added: result.tables, blobs: result.blobs });
+        else {
+          this.measure(step.job?.inputBytes ?? 0, elapsedMs() - slot.startMs);
+          step.finish(result);
+        }
       } catch (error) {
-        this.noteFailure(error);
+        if (!slot.isGivenUp) this.noteFailure(error);
       }
       step.end?.();
       return true;
@@ -99,12 +123,29 @@ export class Lane {
     for (const { step, runner } of this.slots) if (step) runner.cancel();
   }
 
+  /** As `cancel`, and no result counts any more. That needs no turn. */
+  giveUp(): void {
+    for (const slot of this.slots) slot.isGivenUp = true;
+    while (this.collect());
+    this.rest();
+  }
+
+  /** Leaves the work to other processes, unless a step is under way. */
+  rest(): void {
+    if (this.running === 0) this.state.peers.endWork(this.work);
+  }
+
   close(): void {
     for (const { runner } of this.slots) runner.close();
   }
 
   private addSlot(): Slot {
-    const slot = { runner: this.newRunner(), step: undefined, startMs: 0 };
+    const slot = {
+      runner: this.state.newRunner(this.work),
+      step: undefined,
+      startMs: 0,
+      isGivenUp: false,
+    };
     this.slots.push(slot);
     return slot;
   }
@@ -122,6 +163,6 @@ export class Lane {
     if (hasCode(error, 'LSM_CANCELLED')) return;
     this.error = error;
     this.retryAtMs = elapsedMs() + RETRY_MS;
-    this.logger.warn(`a ${this.name} failed: ${messageOf(error)}`);
+    this.state.settings.logger.warn(`a ${this.work} failed: ${messageOf(error)}`);
   }
 }

@@ -5,6 +5,8 @@ import { type Job, type JobResult, resultBytes } from '../job/job.js';
 export interface Step {
   /** Without a job, the step only changes the manifest. */
   job?: Job;
+  /** Whether another process has meanwhile done what makes its result useless. */
+  isStale(): boolean;
   /** Makes the job's result part of the tree. */
   finish(result: JobResult): void;
   /** Called last, however it has ended. */

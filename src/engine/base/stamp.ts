@@ -9,7 +9,7 @@ export const STAMP_BYTES = 12;
 
 const MAGIC = { manifest: 'LSMM', log: 'LSML', table: 'LSMT', blob: 'LSMB' } as const;
 /** The last version in which each kind of file changed. */
-const VERSIONS = { manifest: 2, log: 1, table: 2, blob: 1 };
+const VERSIONS = { manifest: 3, log: 1, table: 2, blob: 1 };
 type StampKind = keyof typeof MAGIC;
 
 export function makeStamp(kind: StampKind): Buffer {
@@ -35,7 +35,7 @@ export function hasStamp(bytes: Buffer, kind: StampKind, file: string): boolean 
 }
 
 /** Returns the file's format version. */
-export function checkStamp(bytes: Buffer, kind: StampKind, file: string, offset: number): 1 | 2 {
+export function checkStamp(bytes: Buffer, kind: StampKind, file: string, offset: number): number {
   if (!hasStamp(bytes, kind, file)) throw damaged(file, offset, `no valid ${kind} stamp`);
-  return bytes.readUInt32LE(4) === 1 ? 1 : 2;
+  return bytes.readUInt32LE(4);
 }

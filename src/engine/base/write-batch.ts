@@ -138,10 +138,14 @@ export class OperationReader {
     return true;
   }
 
+  get isRangeTombstone(): boolean {
+    return this.entry.tag >= RANGE_TOMBSTONE;
+  }
+
   /** The current operation, if it is a range tombstone. */
   rangeTombstone(): RangeTombstone | undefined {
     const { tag, key, payload, seqno } = this.entry;
-    if (tag < RANGE_TOMBSTONE) return undefined;
+    if (!this.isRangeTombstone) return undefined;
     const end = tag === OPEN_RANGE_TOMBSTONE ? PAST_ALL_KEYS : toKeyText(payload);
     return { start: toKeyText(key), end, seqno };
   }

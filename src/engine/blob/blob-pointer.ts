@@ -20,8 +20,6 @@ export interface BlobPointer {
 export interface BlobMeta {
   id: number;
   fileBytes: number;
-  /** The generation of the first manifest that named it. */
-  bornGeneration?: number;
   /** The size of all its values' frames, and of those that tables point to. The rest is garbage. */
   valueBytes: number;
   liveBytes: number;

@@ -6,7 +6,7 @@ import { linkOrCopy } from '../fs/file-writer.js';
 import { emptyFolder } from '../fs/folders.js';
 import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit } from '../manifest/edit.js';
-import { type Manifest, newManifest } from '../manifest/manifest.js';
+import { FORMAT, type Manifest, newManifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
 import type { Engine } from '../tree/engine.js';
 import { claimDestination } from '../open/destination.js';
@@ -30,11 +30,11 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
     const levels = source.levels.map((run) =>
       run.map((table) => ({ ...table, folder: undefined })),
     );
-    let manifest: Manifest = { ...source, treeId, tuning, levels };
+    let manifest: Manifest = { ...source, format: FORMAT, treeId, tuning, levels };
 
     let { nextFileId } = source;
     const context = { fs, layout, newFileId: () => nextFileId++, checkIn() {} };
-    for (const memtable of memtables.toReversed()) {
+    for (const memtable of memtables.toReversed().filter(({ count }) => count > 0)) {
       // The copy has none of the tree's tables yet, so the job must not look at those.
       const job = flushJob(memtable, { ...manifest, levels: [[]] }, snapshot.frozenMs());
       const { tables, blobs } = runJob(job, context);

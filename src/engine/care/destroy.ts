@@ -1,8 +1,8 @@
 import { join, resolve } from '../base/paths.js';
 import { hasCode } from '../base/errors.js';
-import { NAMED_FILES } from '../fs/file-names.js';
+import { NAMED_FILES, parsePinName } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
-import { WriterLock } from '../fs/writer-lock.js';
+import { sharedError, WriterLock } from '../fs/writer-lock.js';
 import { levelFolders } from '../manifest/manifest.js';
 import { holdsTree } from '../open/folder-contents.js';
 import { claimLevelFolders } from '../open/origin.js';
@@ -16,6 +16,8 @@ export function lockOut(path: string, options: EngineOptions = {}): { close(): v
   const lock = new WriterLock(settings.fs, resolve(path));
   try {
     lock.acquire(settings);
+    if (lock.hasSharers()) throw sharedError(resolve(path), 'close it there');
+    lock.signIn();
     return lock;
   } catch (error) {
     lock.close();
@@ -40,7 +42,8 @@ export function destroy(path: string, options: EngineOptions = {}): void {
     ];
     // The manifest stays until these are gone, so that a second attempt can find the rest.
     for (const file of files) fs.remove(file.path);
-    for (const name of NAMED_FILES) fs.remove(join(layout.folder, name));
+    const pins = fs.list(layout.folder).filter(parsePinName);
+    for (const name of [...pins, ...NAMED_FILES]) fs.remove(join(layout.folder, name));
   } finally {
     lock.close();
   }

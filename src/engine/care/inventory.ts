@@ -2,8 +2,9 @@ import { join, resolve } from '../base/paths.js';
 import { hasCode, missing } from '../base/errors.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
 import { type FoundFile, Layout, MANIFEST_NAME } from '../fs/file-names.js';
-import type { File, FileSystem } from '../fs/file-system.js';
+import type { FileSystem } from '../fs/file-system.js';
 import type { GuardedFileSystem } from '../fs/guarded-file-system.js';
+import type { LockFile } from '../fs/lock-file.js';
 import { notedTreeId, pin } from '../fs/reader-pins.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
@@ -23,7 +24,7 @@ export class Inventory {
   /** Those that the manifest names, and its logs. Without one, all that can be found. */
   readonly files: FoundFile[];
   readonly descriptors: DescriptorCache;
-  private readonly pin: File | undefined;
+  private readonly pin: LockFile | undefined;
 
   /** The `levelDirs` of the options say where else to look if the manifest cannot. */
   constructor(path: string, options: EngineOptions) {

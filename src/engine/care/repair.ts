@@ -89,6 +89,7 @@ function* build(
   const engine = Engine.open(destination, {
     ...options,
     readOnly: false,
+    shared: false,
     // The new tree's files get the old one's permissions.
     fs: inventory.fs,
     errorIfExists: true,

@@ -1,11 +1,14 @@
 import type { Condition, Scheduler } from '../background/scheduler.js';
+import { sleep } from '../base/sleep.js';
+import { delay } from '../base/timers.js';
 import type { WriteBatch } from '../base/write-batch.js';
 import { ENTRY_OVERHEAD_BYTES } from '../compaction/geometry.js';
 import type { TreeState } from '../state/tree-state.js';
 
+/** With so many waiting for their flush, writers are slowed; with more, they wait. */
 const MAX_SEALED_MEMTABLES = 2;
 // How many memtables level 0 is over its size. Past the first, writers are slowed in proportion;
-// at the second, which the slowing makes rare, they wait.
+// at the second, which the slowing makes rare, whoever has filled a memtable waits.
 const SLOW_BACKLOG = 8;
 const STOP_BACKLOG = 44;
 /** Each memtable of backlog costs a writer this many times what merging its own bytes once takes. */
@@ -18,8 +21,10 @@ const MOST_PAUSE_MS = 25;
 /**
  * Holds writers back when flushes or compactions fall behind. A pause follows from the backlog and
  * from how fast jobs have been, so a writer settles at the rate that the disk and the cores allow.
+ * A commit is paid for before the next one starts its turn, so that no other process waits with us.
  */
 export class WriteStall {
+  hasSealed = false;
   private owedMs = 0;
 
   constructor(
@@ -27,36 +32,58 @@ export class WriteStall {
     private readonly scheduler: Scheduler,
   ) {}
 
-  /** Whether the active memtable may be sealed. Throws if waiting cannot make it so. */
-  readonly maySeal: Condition = () => {
-    const { scheduler } = this;
-    if (this.state.sealed.length >= MAX_SEALED_MEMTABLES) {
-      return scheduler.throwIfStuck(scheduler.flushLane);
-    }
-    if (scheduler.compactions.backlog.level0 < STOP_BACKLOG) return true;
-    // With nothing running and nothing wrong, there is nothing to wait for.
-    return scheduler.throwIfStuck(scheduler.compactionLane) || scheduler.isIdle;
-  };
-
   get isClear(): boolean {
+    return this.owedMs < LEAST_PAUSE_MS && !this.mustWait();
+  }
+
+  /** Whether one more memtable can be sealed without making anyone wait. */
+  get hasRoom(): boolean {
     const { level0 } = this.scheduler.compactions.backlog;
     return this.state.sealed.length < MAX_SEALED_MEMTABLES && level0 < STOP_BACKLOG;
   }
 
-  /** How long the writer of a batch should pause first. Small pauses are saved up. */
-  pauseMs({ operationBytes, count }: WriteBatch): number {
+  clear(): void {
+    if (this.owedMs >= LEAST_PAUSE_MS) sleep(this.takePauseMs());
+    if (this.mustWait()) this.scheduler.wait(this.isOver, 'nothing');
+  }
+
+  /** As `clear`, with the event loop running. */
+  async clearAsync(): Promise<void> {
+    if (this.owedMs >= LEAST_PAUSE_MS) await delay(this.takePauseMs());
+    if (this.mustWait()) await this.scheduler.waitAsync(this.isOver);
+  }
+
+  /** Adds what the writer of a batch owes. Small pauses are saved up. */
+  charge({ operationBytes, count }: WriteBatch): void {
     const { compactions, compactionLane, flushLane } = this.scheduler;
     const excess = compactions.backlog.level0 - SLOW_BACKLOG;
     const isFlushBehind = this.state.sealed.length >= MAX_SEALED_MEMTABLES;
-    if (excess <= 0 && !isFlushBehind) return 0;
+    if (excess <= 0 && !isFlushBehind) return;
     const bytes = operationBytes + count * ENTRY_OVERHEAD_BYTES;
-    if (excess > 0 && compactionLane.running > 0) {
+    if (excess > 0 && compactionLane.isBusy) {
       this.owedMs += bytes * compactionLane.msPerByte * excess * COMPACTION_GAIN;
     }
-    if (isFlushBehind && flushLane.running > 0) {
-      this.owedMs += bytes * flushLane.msPerByte * FLUSH_GAIN;
-    }
-    if (this.owedMs < LEAST_PAUSE_MS) return 0;
+    if (isFlushBehind && flushLane.isBusy) this.owedMs += bytes * flushLane.msPerByte * FLUSH_GAIN;
+  }
+
+  private mustWait(): boolean {
+    this.hasSealed &&= this.scheduler.compactions.backlog.level0 >= STOP_BACKLOG;
+    return this.hasSealed || this.state.sealed.length > MAX_SEALED_MEMTABLES;
+  }
+
+  /** Throws if waiting cannot help. */
+  private readonly isOver: Condition = () => {
+    const { scheduler } = this;
+    const { flushLane, compactionLane } = scheduler;
+    if (this.state.sealed.length > MAX_SEALED_MEMTABLES) return scheduler.throwIfStuck(flushLane);
+    if (!this.mustWait()) return true;
+    scheduler.throwIfStuck(compactionLane);
+    // With nothing running and nothing wrong, there is nothing to wait for.
+    this.hasSealed = compactionLane.isBusy || flushLane.isBusy;
+    return !this.hasSealed;
+  };
+
+  private takePauseMs(): number {
     const pauseMs = Math.min(this.owedMs, MOST_PAUSE_MS);
     this.owedMs = 0;
     return pauseMs;

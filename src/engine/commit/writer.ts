@@ -1,27 +1,24 @@
-import { cancelled, LsmError, messageOf } from '../base/errors.js';
-import type { KeyRange } from '../base/key-range.js';
-import { GIB } from '../base/limits.js';
-import { sleep } from '../base/sleep.js';
-import { delay } from '../base/timers.js';
-import { OperationReader, type WriteBatch } from '../base/write-batch.js';
-import type { FoundFile } from '../fs/file-names.js';
-import { retune, type Tuning } from '../manifest/tuning.js';
-import { roomNeeded } from '../memtable/memtable.js';
-import { WriteStall } from './write-stall.js';
 import { IdleWork } from '../background/idle-work.js';
-import { LogChain } from './log-chain.js';
-import { keepLevelDbOut } from '../open/leveldb-guard.js';
-import { liveLogs } from '../open/recovery.js';
 import { type Condition, Scheduler } from '../background/scheduler.js';
-import { liveFiles } from '../open/folder-contents.js';
-import { makeRoom, startMemtable } from '../state/memtable-room.js';
+import { LsmError } from '../base/errors.js';
+import { GIB } from '../base/limits.js';
+import { OperationReader, type WriteBatch } from '../base/write-batch.js';
+import { FORMAT } from '../manifest/manifest.js';
+import { roomNeeded } from '../memtable/memtable.js';
+import type { Logged } from '../open/recovery.js';
+import { fullBytes, makeRoom, startMemtable } from '../state/memtable-room.js';
 import type { TreeState } from '../state/tree-state.js';
+import { TurnQueue } from '../state/turn-queue.js';
+import { LogChain } from './log-chain.js';
+import { WriteStall } from './write-stall.js';
 
 /** The writing side of a tree: the commit path, and the waits for background work. */
 export class Writer {
   readonly logs: LogChain;
   readonly scheduler: Scheduler;
   readonly idleWork: IdleWork;
+  /** The writes that wait with the event loop running. */
+  readonly queue: TurnQueue;
   /** What has the tree to itself, such as a transaction. Other writes are refused meanwhile. */
   reservedBy: string | undefined = undefined;
   /** The open has changed the level folders. Even a brief close then waits for the tables to move. */
@@ -31,63 +28,12 @@ export class Writer {
 
   constructor(private readonly state: TreeState) {
     this.logs = new LogChain(state);
-    this.scheduler = new Scheduler(
-      state,
-      () => this.logs.releaseFlushed(),
-      () => {
-        if (!this.scheduler.isIdle || state.obsoleteFiles.hasWork) this.idleWork.wake();
-      },
-    );
+    this.scheduler = new Scheduler(state, () => this.idleWork.noteWork());
     this.stall = new WriteStall(state, this.scheduler);
-    this.idleWork = new IdleWork(state, this.scheduler, () => this.trySeal());
-  }
-
-  /**
-   * Takes over from the last writer. What it left in logs is flushed at once, so that no log is
-   * ever appended to after a crash, and the active memtable holds this process's writes alone.
-   */
-  recover(files: FoundFile[], changes: Partial<Tuning>): void {
-    const { state, scheduler } = this;
-    const { manifest, layout } = state;
-    state.manifestWatch.accept();
-    state.peers.announce();
-    // By id, not by path: a level folder may go by two names.
-    const live = new Set(liveFiles(layout, manifest).map(({ id }) => id));
-    const leftovers = files.filter(({ id }) => !live.has(id) && !state.peers.isReserved(id));
-    this.confirmManifest();
-    // Only now: a power cut must not leave this file in a folder without a manifest.
-    keepLevelDbOut(state.settings.fs, layout.folder, state.settings.logger);
-    const logs = liveLogs(files, manifest);
-    const obsolete = leftovers.filter((file) => !logs.includes(file));
-    state.obsoleteFiles.inherit(obsolete, manifest);
-    state.sweep();
-
-    const emptyLogs = logs.filter(({ id }) => !state.sealed.some(({ logId }) => logId === id));
-    scheduler.compactions.isPaused = true;
-    try {
-      scheduler.wait(this.isFlushed, 'flushes');
-    } finally {
-      scheduler.compactions.isPaused = false;
-    }
-    const tuning = retune(state.manifest.tuning, changes);
-    if (emptyLogs.length > 0 || tuning !== manifest.tuning) {
-      state.install({ tuning, firstLogId: (logs.at(-1)?.id ?? -1) + 1 });
-      for (const log of emptyLogs) state.obsoleteFiles.died(log, 0);
-      state.sweep();
-    }
-    // What is due waits for a flush, a pause or the close: a brief open must not start a long job.
-    // Where writers take turns, though, each take-over is itself the flush.
-    this.hasNewFolders ||= tuning.levelDirs !== manifest.tuning.levelDirs;
-    if (state.gate || this.hasNewFolders) scheduler.advance();
-    this.idleWork.wake();
-  }
-
-  /**
-   * If the last writer died between renaming the manifest and syncing that, a power cut could
-   * still undo it: after we have deleted the old one's files, or built on the new one.
-   */
-  confirmManifest(): void {
-    this.state.settings.fs.syncFolder(this.state.layout.folder);
+    this.queue = new TurnQueue(state.peers, undefined, this.stall);
+    this.idleWork = new IdleWork(state, this.scheduler, () => {
+      if (this.stall.hasRoom && !state.failure) this.seal();
+    });
   }
 
   checkWritable(): void {
@@ -96,124 +42,105 @@ export class Writer {
     throw new LsmError('LSM_BUSY', `the tree takes no other writes during ${this.reservedBy}`);
   }
 
-  /** Log first, then memory: a commit that throws is not seen by any read. */
-  commit(batch: WriteBatch, sync: boolean, isPaced = false): void {
-    const { state, logs } = this;
+  /** Starts a turn to write in, once background work allows. `peers.leave` ends it. */
+  enter(): void {
+    const { peers } = this.state;
+    if (!this.stall.isClear && !peers.areHeldUp) this.stall.clear();
+    peers.enter();
+  }
+
+  /** In a turn. Log first, then memory: a commit that throws is not seen by any read. */
+  commit(batch: WriteBatch, sync: boolean): void {
+    const { state } = this;
     this.scheduler.poll();
     this.checkWritable();
-    if (batch.count === 0) return sync ? logs.sync() : undefined;
-    const pauseMs = isPaced ? 0 : this.stall.pauseMs(batch);
-    if (pauseMs > 0) sleep(pauseMs);
-    if (this.mustSealFor(batch)) {
-      if (!this.stall.isClear) this.scheduler.wait(this.stall.maySeal, 'nothing');
-      this.seal();
-      this.scheduler.advance();
-      this.checkWritable();
-    }
-    const memtable = state.active?.count
-      ? state.active
-      : startMemtable(state, roomNeeded(batch.operationBytes, batch.count));
-    // From its first write on, a tree is refused by the releases that read format 1 alone.
-    if (state.manifest.format === 1) state.install({});
-    if (!state.settings.temporary) {
-      logs.append(batch, memtable.endSeqno, state.settings.groupCommit && !sync);
-      if (sync) logs.sync();
-    }
+    if (batch.count === 0) return sync ? this.logs.sync() : undefined;
+    const tail = this.tailFor(batch);
+    const { memtable } = tail;
+    if (!state.settings.temporary) this.append(tail, batch, sync);
     const rangeDeletes = memtable.rangeDeletes.length;
     memtable.apply(batch.read(this.operations, memtable.endSeqno));
     if (memtable.rangeDeletes.length !== rangeDeletes) state.changed();
-    this.scheduler.compactions.isAtRest = false;
+    state.writes.abortable += batch.count;
+    this.stall.charge(batch);
     this.idleWork.wake();
   }
 
-  /** What a commit of `batch` would block for, as a promise; `undefined` if it would not block. */
-  pace(batch: WriteBatch): Promise<void> | undefined {
-    this.scheduler.poll();
-    if (this.mustSealFor(batch) && !this.stall.isClear) {
-      return this.scheduler.waitAsync(this.stall.maySeal);
-    }
-    const pauseMs = this.stall.pauseMs(batch);
-    return pauseMs > 0 ? delay(pauseMs) : undefined;
-  }
-
-  /** Starts to flush the active memtable. */
+  /** In a turn: starts to flush all that is in memory now. */
   startFlush(): Condition {
-    if (this.state.failure) throw this.state.failure;
+    const { state, scheduler } = this;
+    if (state.failure) throw state.failure;
     this.seal();
-    return this.isFlushed;
-  }
-
-  /** Starts to compact a range. The condition throws once `signal` has stopped it. */
-  startCompacting(range: KeyRange, signal?: AbortSignal): Condition {
-    const { scheduler } = this;
-    const { compactions, compactionLane, flushLane } = scheduler;
-    this.startFlush();
-    // Its tables may lie beyond the last level, until the first change folds them in.
-    if (this.state.manifest.format === 1) this.state.install({});
-    const request = compactions.request(range);
+    const last = state.sealed.at(-1);
+    if (!last) return () => true;
+    last.isAwaited = true;
     return () => {
-      try {
-        if (request.hasEnded && !signal?.aborted) return true;
-        scheduler.throwIfStuck(flushLane);
-        scheduler.throwIfStuck(compactionLane);
-        if (!signal?.aborted) return false;
-        compactionLane.cancel();
-        throw cancelled();
-      } catch (error) {
-        compactions.withdraw(request);
-        throw error;
+      if (state.sealed.some(({ log }) => (log?.id ?? 0) <= (last.log?.id ?? 0))) {
+        return scheduler.throwIfStuck(scheduler.flushLane);
       }
+      state.confirmManifest();
+      return true;
     };
   }
 
-  /** Holds when no background work is running or due. A compaction that fails counts as done. */
-  readonly isSettled: Condition = () => this.scheduler.isIdle && this.isFlushed();
-
-  /** Stops compacting for good. The jobs under way remove what they have written. */
-  stopCompacting(): void {
-    const { compactions, compactionLane } = this.scheduler;
-    compactions.isPaused = true;
-    compactions.withdraw();
-    compactionLane.cancel();
+  /** From its first write on, a tree is refused by the releases that do not know this format. */
+  upgrade(): void {
+    if (this.state.manifest.format < FORMAT) this.state.install({});
   }
 
-  /** Lets go of threads, timers and logs. */
-  close(): void {
-    this.idleWork.stop();
-    this.scheduler.close();
-    this.logs.close();
+  /** In a turn. */
+  seal(): void {
+    const { state } = this;
+    state.peers.refresh();
+    const { tail } = state;
+    if (tail?.log) tail.log.end();
+    else if (!tail?.memtable.count) state.tail = undefined;
+    state.seal();
+    state.writes.abortable = 0;
   }
 
-  private readonly isFlushed: Condition = () =>
-    this.state.sealed.length === 0 || this.scheduler.throwIfStuck(this.scheduler.flushLane);
+  private tailFor(batch: WriteBatch): Logged {
+    const { state } = this;
+    if (this.mustSealFor(batch)) {
+      this.seal();
+      this.stall.hasSealed = true;
+      this.scheduler.advance();
+      this.checkWritable();
+    }
+    if (state.tail?.memtable.count) return state.tail;
+    // A start that failed may have left a log, which others then follow.
+    state.peers.refresh();
+    this.upgrade();
+    return startMemtable(state, roomNeeded(batch.operationBytes, batch.count));
+  }
+
+  private append(tail: Logged, batch: WriteBatch, sync: boolean): void {
+    const { state, logs } = this;
+    const log = (tail.log ??= logs.start());
+    const { sizeBytes } = log;
+    log.append(batch, tail.memtable.endSeqno, state.settings.groupCommit && !sync);
+    state.writes.lastLogId = log.id;
+    try {
+      if (sync) logs.sync();
+    } catch (error) {
+      // The record may stay. If other writers go on behind it, it is read as theirs are.
+      log.knownBytes = sizeBytes;
+      throw error;
+    }
+  }
 
   private mustSealFor(batch: WriteBatch): boolean {
-    const { active, manifest } = this.state;
-    if (!active?.count) return false;
-    const { memtableEntries, memtableBytes } = manifest.tuning;
+    const { tail, manifest } = this.state;
+    if (!tail?.memtable.count) return false;
+    const { memtableEntries = Infinity } = manifest.tuning;
     // An overwrite costs the log its whole key, and the memtable nothing of it.
-    if (this.logs.currentBytes + batch.operationBytes > Math.min(2 * memtableBytes, GIB)) {
+    if (
+      (tail.log?.sizeBytes ?? 0) + batch.operationBytes >
+      Math.min(2 * fullBytes(this.state), GIB)
+    ) {
       return true;
     }
-    if (memtableEntries !== undefined && active.count + batch.count > memtableEntries) return true;
+    if (tail.memtable.count + batch.count > memtableEntries) return true;
     return !makeRoom(this.state, roomNeeded(batch.operationBytes, batch.count));
-  }
-
-  private seal(): void {
-    if (!this.state.active?.count) return;
-    const logBytes = this.logs.currentBytes;
-    this.state.seal(this.logs.rotate(), logBytes);
-  }
-
-  /** Seals the active memtable, if that can be done without waiting. */
-  trySeal(): void {
-    const { gate, settings } = this.state;
-    if (gate?.enterIfHeld() === false) return;
-    try {
-      if (this.stall.isClear && !this.state.failure) this.seal();
-    } catch (error) {
-      settings.logger.warn(`an early flush failed: ${messageOf(error)}`);
-    }
-    gate?.leave();
   }
 }

@@ -21,6 +21,17 @@ const SETTLED_SHARE = 0.95;
 
 type Filter = (table: TableMeta) => boolean;
 
+/** A job that makes one table of all that it reads. */
+const PLAIN_MERGE = {
+  action: 'merge',
+  largeValues: { runs: [], leastBytes: Infinity },
+  rangeTombstones: [],
+  relocate: [],
+  smallBlobs: [],
+  tableBytes: Infinity,
+  cuts: { soft: [], hard: [] },
+} satisfies Partial<Job>;
+
 /** `mayLend` says which of the tree's tables the flush may take its dictionary from. */
 export function flushJob(
   memtable: Memtable,
@@ -31,19 +42,15 @@ export function flushJob(
   const runs = runsOf(manifest.levels);
   const lenders = runs.flatMap((run) => [run[0], run[run.length - 1]]).filter(mayLend);
   return {
+    ...PLAIN_MERGE,
     tuning: manifest.tuning,
     folder: folderOfLevel(manifest.tuning, 0),
     nowMs,
     largeValues: largeValuesIn(runs, manifest),
-    action: 'merge',
     memtable: Object.assign(memtable.image(), { spans: [] }),
     runs: [],
     rangeTombstones: memtable.rangeTombstones().spans,
     endSeqno: memtable.endSeqno,
-    relocate: [],
-    smallBlobs: [],
-    tableBytes: Infinity,
-    cuts: { soft: [], hard: [] },
     bloomFpr: falsePositiveRate(manifest, undefined, [], memtable.count),
     // The newest is the likeliest to suit, and the oldest spares the most work in merges.
     dictionary: { lenders: distinct([...lenders.slice(-1), ...lenders]), isSettled: false },
@@ -97,6 +104,28 @@ export function compactionJob(
         ? 0
         : sum(tables, (table) => table.dataBytes) + (relocate.length > 0 ? blobBytes : 0),
     inputEntries: entries,
+  };
+}
+
+/** Writes a table that no manifest names again, with later seqnos. */
+export function renumberingJob(
+  table: TableMeta,
+  seqnoShift: number,
+  { tuning }: Manifest,
+  nowMs: number,
+): Job {
+  return {
+    ...PLAIN_MERGE,
+    tuning,
+    folder: table.folder,
+    nowMs,
+    runs: [[table]],
+    seqnoShift,
+    endSeqno: table.endSeqno + seqnoShift,
+    bloomFpr: tuning.bloomFpr,
+    dictionary: byShare([table]),
+    inputBytes: table.dataBytes,
+    inputEntries: table.entries,
   };
 }
 

@@ -1,6 +1,6 @@
 import type { KeyText } from '../base/key-range.js';
 import { comparePlaces, type PlacedRun, placedRuns } from '../manifest/levels.js';
-import type { Manifest } from '../manifest/manifest.js';
+import { liveIds, type Manifest } from '../manifest/manifest.js';
 import { keySpan, overlapping, sum, type TableMeta } from '../table/table-meta.js';
 import { stackOf } from './gather.js';
 import {
@@ -30,7 +30,7 @@ export class ManualCompaction {
   private doneBytes = 0;
 
   constructor(
-    manifest: Manifest,
+    private manifest: Manifest,
     /** Keys with start ≤ key < end. */
     private readonly range: { start: KeyText; end: KeyText },
   ) {
@@ -102,11 +102,18 @@ export class ManualCompaction {
     return [plan.span, ...(upper.length > 0 ? [keySpan(tablesOf(upper))] : [])].find(isClear);
   }
 
-  /** Follows any compaction that has ended. */
-  note(removed: readonly TableMeta[], added: readonly TableMeta[], isFinal: boolean): void {
-    const stale = removed.filter(({ id }) => this.stale.delete(id));
-    this.doneBytes += sum(stale, workBytes);
-    if (stale.length > 0 && !isFinal) for (const { id } of added) this.stale.add(id);
+  /** Follows the compactions since the last call, whoever has made them. */
+  follow(next: Manifest, isFinal = false): this {
+    const { manifest: last, stale } = this;
+    if (next === last) return this;
+    this.manifest = next;
+    const removed = last.levels
+      .flat()
+      .filter(({ id }) => !liveIds(next).has(id) && stale.delete(id));
+    this.doneBytes += sum(removed, workBytes);
+    if (removed.length === 0 || isFinal) return this;
+    for (const { id } of next.levels.flat()) if (!liveIds(last).has(id)) stale.add(id);
+    return this;
   }
 
   private isPending(table: TableMeta): boolean {

@@ -4,21 +4,44 @@ export const MANIFEST_NAME = 'MANIFEST';
 export const NEXT_MANIFEST_NAME = 'MANIFEST.next';
 export const WRITER_LOCK_NAME = 'WRITER.lock';
 export const READERS_LOCK_NAME = 'READERS.lock';
-export const SHARING_NAME = 'SHARING.lock';
+export const SHARERS_NAME = 'SHARERS.lock';
+export const QUEUE_NAME = 'QUEUE.lock';
+export const UPKEEP_NAME = 'UPKEEP.lock';
+export const IDS_NAME = 'IDS.lock';
 export const CURRENT_NAME = 'CURRENT';
-export const OBSOLETE_NAME = 'OBSOLETE';
 export const ORIGIN_NAME = 'ORIGIN';
-/** All of a tree's files that have no number, in the order in which to remove them. */
-export const NAMED_FILES = [
-  OBSOLETE_NAME,
-  ORIGIN_NAME,
-  CURRENT_NAME,
-  SHARING_NAME,
-  NEXT_MANIFEST_NAME,
-  MANIFEST_NAME,
+/** Only earlier formats have these two. */
+export const OLD_SHARING_NAME = 'SHARING.lock';
+export const OLD_OBSOLETE_NAME = 'OBSOLETE';
+/** They hold nothing that outlasts the processes that have the tree open. */
+export const LOCK_NAMES = [
+  OLD_SHARING_NAME,
+  SHARERS_NAME,
+  QUEUE_NAME,
+  UPKEEP_NAME,
+  IDS_NAME,
   READERS_LOCK_NAME,
   WRITER_LOCK_NAME,
 ];
+/** All of a tree's files that have no number, in the order in which to remove them. */
+export const NAMED_FILES = [
+  OLD_OBSOLETE_NAME,
+  ORIGIN_NAME,
+  CURRENT_NAME,
+  NEXT_MANIFEST_NAME,
+  MANIFEST_NAME,
+  ...LOCK_NAMES,
+];
+
+export function pinName(generation: number): string {
+  return `PIN-${generation}.lock`;
+}
+
+/** The generation whose pin has this name, if it is one. */
+export function parsePinName(name: string): number | undefined {
+  const generation = name.startsWith('PIN-') ? parseInt(name.slice(4), 10) : 0;
+  return generation > 0 && pinName(generation) === name ? generation : undefined;
+}
 
 const EXTENSIONS = { table: 'sst', log: 'wal', blob: 'blob' } as const;
 export type FileKind = keyof typeof EXTENSIONS;

@@ -1,11 +1,14 @@
+import { dirname } from '../base/paths.js';
 import { damaged, ioError } from '../base/errors.js';
 
 /**
  * - `read`: an existing file.
+ * - `write`: an existing file, for reading and writing.
  * - `create`: a new file; fails if the name is taken.
  * - `update`: for reading and writing, created if missing.
  */
-export type OpenMode = 'read' | 'create' | 'update';
+export type OpenMode = 'read' | 'write' | 'create' | 'update';
+export type LockKind = 'shared' | 'exclusive';
 
 export interface Permissions {
   mode: number;
@@ -14,7 +17,7 @@ export interface Permissions {
 }
 
 export interface FileStatus {
-  /** "device:inode". It tells a file or folder from any other that takes its name. */
+  /** It tells a file or folder from any other that takes its name. */
   identity: string;
   bytes: number;
   /** When its content or attributes last changed. No copy can set this back. */
@@ -25,24 +28,24 @@ export interface FileStatus {
 /** An open file. Reads and writes may be short, as the system calls may. */
 export interface File {
   readonly path: string;
-  /** The system's, for another thread to work the locks with. */
-  readonly descriptor?: number;
   read(buffer: Uint8Array, offset: number, length: number, position: number): number;
   write(buffer: Uint8Array, offset: number, length: number, position: number): number;
+  truncate(sizeBytes: number): void;
   size(): number;
   status(): FileStatus;
   /** Where the system can tell: a text that changes when the file is renamed or removed. */
   place?(): string | undefined;
   sync(): void;
-  /** Takes a kernel lock on a range of bytes if it is free. A length of 0 means all that follow. */
-  tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean;
-  unlock(start: number, length: number): void;
-  /** Also releases the file's locks. */
+  /** Takes the kernel's lock on the whole file, if it is free. Use it through LockFile. */
+  tryLock(kind: LockKind): boolean;
+  unlock(): void;
   close(): void;
 }
 
 /** All that the engine asks of a disk. A failure is an LsmError with the code `LSM_IO`. */
 export interface FileSystem {
+  /** Windows cannot. There a file's sync also makes its name durable, and all earlier names. */
+  readonly syncsFolders: boolean;
   /** A file that this creates gets `permissions`, as far as the process may give them. */
   open(path: string, mode: OpenMode, permissions?: Permissions): File;
   kind(path: string): 'folder' | 'file' | undefined;
@@ -103,6 +106,12 @@ export function withFile<T>(
   } finally {
     file.close();
   }
+}
+
+/** Makes a finished file's new name survive a power cut. */
+export function syncName(fs: FileSystem, path: string): void {
+  if (fs.syncsFolders) fs.syncFolder(dirname(path));
+  else withFile(fs, path, 'write', (file) => file.sync());
 }
 
 export function readWholeFile(fs: FileSystem, path: string): Buffer {

@@ -1,6 +1,13 @@
 import { ByteBuffer } from '../base/byte-buffer.js';
 import { KIB } from '../base/limits.js';
-import { type File, type FileSystem, readExactly, withFile, writeFully } from './file-system.js';
+import {
+  type File,
+  type FileSystem,
+  readExactly,
+  syncName,
+  withFile,
+  writeFully,
+} from './file-system.js';
 
 const CHUNK_BYTES = 256 * KIB;
 
@@ -57,10 +64,15 @@ export function linkOrCopy(
   onProgress?: () => void,
 ): void {
   try {
-    return fs.link(from, to);
+    fs.link(from, to);
   } catch {
     // Another file system, or one without links. A real fault will stop the copy too.
+    return copy(fs, from, to, onProgress);
   }
+  if (!fs.syncsFolders) syncName(fs, to);
+}
+
+function copy(fs: FileSystem, from: string, to: string, onProgress?: () => void): void {
   withFile(fs, from, 'read', (source) =>
     withFile(fs, to, 'create', (target) => {
       const chunk = Buffer.allocUnsafe(CHUNK_BYTES);

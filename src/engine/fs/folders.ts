@@ -1,7 +1,7 @@
 import { dirname, join } from '../base/paths.js';
 import { hasSystemCode, LsmError } from '../base/errors.js';
 import { WRITER_LOCK_NAME } from './file-names.js';
-import { type FileSystem, removeIfPossible } from './file-system.js';
+import { type FileSystem, removeIfPossible, withFile } from './file-system.js';
 
 /** Makes a folder and its parents so that they survive a power cut. */
 export function makeDurableFolder(fs: FileSystem, folder: string): void {
@@ -20,6 +20,15 @@ export function makeDurableFolder(fs: FileSystem, folder: string): void {
     // One may be allowed to write in a folder, and not even to read those above it.
     if (!hasSystemCode(error, 'EACCES', 'EPERM', 'EROFS')) throw error;
   }
+}
+
+/** As `makeDurableFolder`, for one in which no file may be synced before the manifest names it. */
+export function makeLevelFolder(fs: FileSystem, folder: string): void {
+  makeDurableFolder(fs, folder);
+  if (fs.syncsFolders) return;
+  const path = join(folder, `${process.pid}.tmp`);
+  withFile(fs, path, 'update', (file) => file.sync());
+  removeIfPossible(fs, path);
 }
 
 /** Makes the folder for a copy of a tree. It must be new or empty. */

@@ -22,6 +22,10 @@ export class GuardedFileSystem implements FileSystem {
     readonly guard: FolderGuard = { folders: {} },
   ) {}
 
+  get syncsFolders(): boolean {
+    return this.inner.syncsFolders;
+  }
+
   /** From now on, `folder` must stay the folder that it is now. */
   watch(folder: string): void {
     const status = folder in this.guard.folders ? undefined : this.inner.status(folder);
@@ -41,7 +45,7 @@ export class GuardedFileSystem implements FileSystem {
   }
 
   open(path: string, mode: OpenMode): File {
-    if (mode === 'read') this.check(dirname(path));
+    if (mode === 'read' || mode === 'write') this.check(dirname(path));
     else this.checkWritable(dirname(path));
     return this.inner.open(path, mode, this.guard.permissions);
   }

@@ -1,5 +1,7 @@
 import { join } from '../base/paths.js';
 import { LsmError, messageOf } from '../base/errors.js';
+import { READERS_LOCK_NAME, WRITER_LOCK_NAME } from './file-names.js';
+import type { LockKind } from './file-system.js';
 import { BUNDLER_HINT, dependencyFolder } from './own-package.js';
 
 /** The native part of fs-native-extensions. It throws EAGAIN if the lock is taken. */
@@ -8,21 +10,32 @@ interface Addon {
   unlock(descriptor: number, start: number, length: number): void;
 }
 
-/** macOS has such locks for whole files only. */
-export const HAS_RANGE_LOCKS = process.platform !== 'darwin';
+const FAR_BYTE = 2 ** 40;
+/** Earlier releases lock bytes of these two files from here on, just past their content. */
+const NEAR_BYTE = 16;
 
 let addon: Addon | undefined;
+
+/** The whole file, which is all that macOS offers. On Windows a lock also stops reads and writes. */
+export function lockedRange(
+  path: string,
+  platform = process.platform,
+): [start: number, length: number] {
+  if (platform !== 'win32') return [0, 0];
+  const isOld = path.endsWith(WRITER_LOCK_NAME) || path.endsWith(READERS_LOCK_NAME);
+  return isOld ? [NEAR_BYTE, FAR_BYTE] : [FAR_BYTE, 1];
+}
 
 /** A lock that belongs to the descriptor, and that the kernel frees on any kind of death. */
 export function tryKernelLock(
   descriptor: number,
-  start: number,
-  length: number,
-  kind: 'shared' | 'exclusive',
+  [start, length]: [number, number],
+  kind: LockKind,
 ): boolean {
   addon ??= load();
-  // Locking more than was asked for is safe.
-  if (!HAS_RANGE_LOCKS) start = length = 0;
+  // A refusal is an exception, and its stack costs ten times what the call does.
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, 'stackTraceLimit', 0);
   try {
     addon.tryLock(descriptor, start, length, kind === 'exclusive');
     return true;
@@ -30,12 +43,13 @@ export function tryKernelLock(
     // Windows says EBUSY.
     if (['EAGAIN', 'EBUSY'].includes((error as NodeJS.ErrnoException).code ?? '')) return false;
     throw error;
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   }
 }
 
-export function unlockKernelLock(descriptor: number, start: number, length: number): void {
+export function unlockKernelLock(descriptor: number, [start, length]: [number, number]): void {
   addon ??= load();
-  if (!HAS_RANGE_LOCKS) start = length = 0;
   addon.unlock(descriptor, start, length);
 }
 

@@ -1,15 +1,27 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
-import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
-import { tryKernelLock, unlockKernelLock } from './kernel-lock.js';
+import type {
+  File,
+  FileStatus,
+  FileSystem,
+  LockKind,
+  OpenMode,
+  Permissions,
+} from './file-system.js';
+import { lockedRange, tryKernelLock, unlockKernelLock } from './kernel-lock.js';
 
 // Not an import, which the bundle would wrap in getters that every read and write goes through.
 const fs = process.getBuiltinModule('node:fs');
 const { readSync, writeSync } = fs;
 const { O_RDONLY, O_RDWR, O_CREAT, O_EXCL } = fs.constants;
-const FLAGS = { read: O_RDONLY, create: O_RDWR | O_CREAT | O_EXCL, update: O_RDWR | O_CREAT };
+const FLAGS = {
+  read: O_RDONLY,
+  write: O_RDWR,
+  create: O_RDWR | O_CREAT | O_EXCL,
+  update: O_RDWR | O_CREAT,
+};
 const ASSUMED_DESCRIPTOR_LIMIT = 256;
 const OWNER_READ_WRITE = 0o600;
 const RENAME_TRIES = 60;
@@ -17,6 +29,8 @@ const AMPLE_DESCRIPTORS = 16_384;
 
 /** The real disk. Without `durable` it skips every sync, for trees that die with the process. */
 export class NodeFileSystem implements FileSystem {
+  readonly syncsFolders = process.platform !== 'win32';
+
   constructor(private readonly durable = true) {}
 
   open(path: string, mode: OpenMode, permissions?: Permissions): File {
@@ -34,7 +48,9 @@ export class NodeFileSystem implements FileSystem {
   }
 
   status(path: string): FileStatus | undefined {
-    const stats = attempt('reach', path, () => fs.statSync(path, { throwIfNoEntry: false }));
+    const stats = attempt('reach', path, () =>
+      fs.statSync(path, { bigint: true, throwIfNoEntry: false }),
+    );
     return stats && statusOf(stats);
   }
 
@@ -47,8 +63,7 @@ export class NodeFileSystem implements FileSystem {
   }
 
   syncFolder(path: string): void {
-    // Windows cannot sync a folder; NTFS journals its entries in order.
-    if (!this.durable || process.platform === 'win32') return;
+    if (!this.durable || !this.syncsFolders) return;
     const descriptor = attempt('open', path, () => fs.openSync(path, O_RDONLY));
     try {
       // EINVAL: this file system has no such operation, and there is nothing more to ask of it.
@@ -59,7 +74,7 @@ export class NodeFileSystem implements FileSystem {
   }
 
   async syncInBackground(path: string, kind: 'file' | 'folder'): Promise<void> {
-    if (!this.durable || (kind === 'folder' && process.platform === 'win32')) return;
+    if (!this.durable || (kind === 'folder' && !this.syncsFolders)) return;
     // A descriptor of its own: a failed write is reported once to each, and another sync may run.
     const descriptor = attempt('open', path, () =>
       fs.openSync(path, kind === 'file' ? O_RDWR : O_RDONLY),
@@ -121,9 +136,11 @@ export class NodeFileSystem implements FileSystem {
 }
 
 class NodeFile implements File {
+  private range: [number, number] | undefined = undefined;
+
   constructor(
     readonly path: string,
-    readonly descriptor: number,
+    private readonly descriptor: number,
     private readonly durable: boolean,
   ) {}
 
@@ -143,12 +160,18 @@ class NodeFile implements File {
     }
   }
 
+  truncate(sizeBytes: number): void {
+    attempt('truncate', this.path, () => fs.ftruncateSync(this.descriptor, sizeBytes));
+  }
+
   size(): number {
     return attempt('measure', this.path, () => fs.fstatSync(this.descriptor).size);
   }
 
   status(): FileStatus {
-    return statusOf(attempt('measure', this.path, () => fs.fstatSync(this.descriptor)));
+    return statusOf(
+      attempt('measure', this.path, () => fs.fstatSync(this.descriptor, { bigint: true })),
+    );
   }
 
   place(): string | undefined {
@@ -165,12 +188,14 @@ class NodeFile implements File {
     if (this.durable) attempt('sync', this.path, () => fs.fdatasyncSync(this.descriptor));
   }
 
-  tryLock(start: number, length: number, kind: 'shared' | 'exclusive'): boolean {
-    return attempt('lock', this.path, () => tryKernelLock(this.descriptor, start, length, kind));
+  tryLock(kind: LockKind): boolean {
+    const range = (this.range ??= lockedRange(this.path));
+    return attempt('lock', this.path, () => tryKernelLock(this.descriptor, range, kind));
   }
 
-  unlock(start: number, length: number): void {
-    attempt('unlock', this.path, () => unlockKernelLock(this.descriptor, start, length));
+  unlock(): void {
+    const range = (this.range ??= lockedRange(this.path));
+    attempt('unlock', this.path, () => unlockKernelLock(this.descriptor, range));
   }
 
   close(): void {
@@ -178,9 +203,15 @@ class NodeFile implements File {
   }
 }
 
-function statusOf({ dev, ino, size, ctimeMs, mode, uid, gid }: Stats): FileStatus {
-  const permissions = { mode: mode & 0o666, uid, gid };
-  return { identity: `${dev}:${ino}`, bytes: size, changedMs: ctimeMs, permissions };
+/** In bigints, since an inode can pass 2⁵³. */
+function statusOf({ dev, ino, size, ctimeNs, mode, uid, gid }: BigIntStats): FileStatus {
+  return {
+    // On Windows 11, libuv 1.49 and 1.50 give one device by path and another by descriptor.
+    identity: process.platform === 'win32' ? `${ino}` : `${dev}:${ino}`,
+    bytes: Number(size),
+    changedMs: Number(ctimeNs / 1000n) / 1000,
+    permissions: { mode: Number(mode) & 0o666, uid: Number(uid), gid: Number(gid) },
+  };
 }
 
 function grant(descriptor: number, { mode, uid, gid }: Permissions): void {

@@ -1,16 +1,17 @@
-// Reading processes tell the writer which files they need by shared locks on one small file.
-// Byte n stands for the files of manifest generation n, and byte 0 for the logs. A reader locks
-// every byte while it opens, and then keeps only its generation's. The writer never waits for
-// a reader: it puts off deleting the files whose bytes it finds locked.
+// Each generation of the manifest has a pin: a small file that lists its tables and blob files.
+// A process that reads those holds a shared lock on the pin, and while it finds out which one that
+// is, on READERS.lock, which pins all. Writers never wait for a reader: they put off deleting.
 
 import { join } from '../base/paths.js';
-import { hasSystemCode } from '../base/errors.js';
-import { sleep } from '../base/sleep.js';
-import { READERS_LOCK_NAME } from './file-names.js';
-import { type File, type FileSystem, readNote, withFile, writeFully } from './file-system.js';
-
-/** The writer's look at a byte locks it for microseconds. Only a frozen writer outlasts this. */
-const PIN_ATTEMPTS = 500;
+import { pinName, READERS_LOCK_NAME } from './file-names.js';
+import {
+  type FileSystem,
+  readNote,
+  removeIfPossible,
+  withFile,
+  writeFully,
+} from './file-system.js';
+import { LockFile } from './lock-file.js';
 
 export function createPinFile(fs: FileSystem, folder: string): void {
   fs.open(join(folder, READERS_LOCK_NAME), 'update').close();
@@ -34,45 +35,55 @@ export function notedTreeId(fs: FileSystem, folder: string): string {
   return readNote(fs, join(folder, READERS_LOCK_NAME));
 }
 
-/** Keeps one generation's files, or all files, from deletion until the result is closed. */
-export function pin(fs: FileSystem, folder: string, generation?: number): File | undefined {
-  let file: File;
+/** Makes a generation's pin, or mends what a power cut has left of it. */
+export function writePin(fs: FileSystem, folder: string, generation: number, ids: number[]): void {
+  const [path, text] = [join(folder, pinName(generation)), JSON.stringify(ids)];
+  const found = readNote(fs, path);
+  if (found === text) return;
+  withFile(fs, path, 'update', (file) => {
+    if (found !== '') file.truncate(0);
+    writeFully(file, Buffer.from(text), text.length, 0);
+  });
+}
+
+/** Takes a share of a lock file, if it is there. That needs no permission to write. */
+export function pin(
+  fs: FileSystem,
+  folder: string,
+  name = READERS_LOCK_NAME,
+): LockFile | undefined {
+  // Every writer makes READERS.lock, so a copy of a tree that lacks it has no writer.
+  const file = LockFile.find(fs, join(folder, name), 'read');
   try {
-    file = fs.open(join(folder, READERS_LOCK_NAME), 'read');
-  } catch (error) {
-    // Every writer makes the file, so a copy of a tree that lacks it has no writer.
-    if (hasSystemCode(error, 'ENOENT')) return undefined;
-    throw error;
-  }
-  try {
-    const [start, length] = generation === undefined ? [0, 0] : [generation, 1];
-    for (let i = 0; i < PIN_ATTEMPTS && !file.tryLock(start, length, 'shared'); i++) sleep(1);
+    file?.takeSoon('shared');
     return file;
   } catch (error) {
-    file.close();
+    file?.close();
     throw error;
   }
 }
 
-/** Whether a reader holds any generation with first ≤ generation < end. */
-export function isPinned(fs: FileSystem, folder: string, first: number, end: number): boolean {
-  const path = join(folder, READERS_LOCK_NAME);
-  return withFile(fs, path, 'update', (file) => !file.tryLock(first, end - first, 'exclusive'));
+/** Whether any process has a share of a lock file. */
+export function isPinned(fs: FileSystem, folder: string, name = READERS_LOCK_NAME): boolean {
+  const file = LockFile.find(fs, join(folder, name), 'write');
+  return file?.using(() => file.isHeldByOthers()) ?? false;
 }
 
 /** The generations that one open tree reads, while another process may be the writer. */
-export class GenerationPins {
-  private readonly pins = new Map<number, File | undefined>();
+export class OwnPins {
+  private readonly pins = new Map<number, LockFile | undefined>();
 
   constructor(
     private readonly fs: FileSystem,
     private readonly folder: string,
   ) {}
 
-  add(generation: number): void {
-    if (!this.pins.has(generation)) {
-      this.pins.set(generation, pin(this.fs, this.folder, generation));
-    }
+  /** A generation of an earlier format has no pin, nor may one after a power cut. All is pinned then. */
+  add({ generation, format }: { generation: number; format: number }): void {
+    const { fs, folder, pins } = this;
+    if (pins.has(generation)) return;
+    const own = format >= 3 ? pin(fs, folder, pinName(generation)) : undefined;
+    pins.set(generation, own ?? pin(fs, folder));
   }
 
   keepOnly(generations: readonly number[]): void {
@@ -81,5 +92,53 @@ export class GenerationPins {
       this.pins.delete(generation);
       file?.close();
     }
+  }
+}
+
+/** The pins of the generations that a later one has replaced. */
+export class PastPins {
+  /** With the ids that each lists, once it has been read. */
+  private readonly pins = new Map<number, ReadonlySet<number> | 'all' | undefined>();
+
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly folder: string,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.pins.size === 0;
+  }
+
+  add(generation: number): void {
+    this.pins.set(generation, this.pins.get(generation));
+  }
+
+  /**
+   * Removes the pins that nobody holds, and returns whether the others hold a file.
+   * Returns nothing while a reader pins all.
+   */
+  survey(): ((fileId: number) => boolean) | undefined {
+    const { fs, folder, pins } = this;
+    // In this order: a reader lets go of READERS.lock only once it has its generation's pin.
+    if (isPinned(fs, folder)) return undefined;
+    const held: (ReadonlySet<number> | 'all')[] = [];
+    for (const [generation, known] of pins) {
+      const path = join(folder, pinName(generation));
+      if (isPinned(fs, folder, pinName(generation))) {
+        const ids = known ?? parseIds(readNote(fs, path));
+        pins.set(generation, ids);
+        held.push(ids);
+      } else if (removeIfPossible(fs, path)) pins.delete(generation);
+    }
+    return (fileId) => held.some((ids) => ids === 'all' || ids.has(fileId));
+  }
+}
+
+function parseIds(text: string): ReadonlySet<number> | 'all' {
+  try {
+    return new Set(JSON.parse(text) as number[]);
+  } catch {
+    // A pin is not synced, so it may be torn.
+    return 'all';
   }
 }

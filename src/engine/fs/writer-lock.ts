@@ -2,131 +2,133 @@ import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { elapsedMs, sleep } from '../base/sleep.js';
 import { delay } from '../base/timers.js';
-import { WRITER_LOCK_NAME } from './file-names.js';
-import { type File, type FileSystem, readUpTo } from './file-system.js';
-import { HAS_RANGE_LOCKS } from './kernel-lock.js';
-import { SharingFile } from './sharing-file.js';
+import { QUEUE_NAME, SHARERS_NAME, WRITER_LOCK_NAME } from './file-names.js';
+import { type FileSystem, readUpTo } from './file-system.js';
+import { LockFile } from './lock-file.js';
 
-/** The file starts with the holder's process id. The lock lies past it, so all can read it. */
-const PID_BYTES = 16;
-export const LOCK_BYTE = PID_BYTES;
-const RETRY_MS = 2;
-/** An earlier waiter that leaves the lock free for so many of our tries may be stopped. */
-const MAX_DEFERRALS = 15;
+const NOTE_BYTES = 16;
+const [LEAST_PAUSE_MS, MOST_PAUSE_MS] = [0.05, 1];
+
+export interface Holder {
+  pid: number | undefined;
+  /** It lets go of the lock after each call. */
+  takesTurns: boolean;
+}
+
+export function sharedError(folder: string, advice: string): LsmError {
+  return new LsmError(
+    'LSM_LOCKED',
+    `${folder} is open for writing in a process that shares it; ${advice}`,
+  );
+}
 
 export interface Patience {
   lockTimeoutMs: number;
-  /** Called every few milliseconds during a wait. It may throw to end the wait. */
-  onWait?: (holderPid: number | undefined, waitedMs: number) => void;
+  /** Called about every millisecond during a wait. It may throw to end the wait. */
+  onWait?: (holder: Holder, waitedMs: number) => void;
 }
 
-/** A tree's one writer lock. Where the tree is shared, those who wait get it in order. */
+/** The lock under which a tree is changed. Its file has the id of the process that took it last,
+ * with a newline if that takes turns. */
 export class WriterLock {
-  readonly file: File;
-  /** Present once any process has shared the tree. */
-  sharing: SharingFile | undefined = undefined;
-  private ticket: number | undefined = undefined;
-  private deferrals = 0;
+  readonly lock: LockFile;
+  private queue: LockFile | undefined = undefined;
 
   constructor(
     private readonly fs: FileSystem,
     private readonly folder: string,
+    private readonly takesTurns = false,
   ) {
-    this.file = fs.open(join(folder, WRITER_LOCK_NAME), 'update');
+    this.lock = LockFile.open(fs, folder, WRITER_LOCK_NAME);
   }
 
-  /** One try. With `mayQueue`, a failure asks the holder to hand over, until `leaveQueue`. */
-  tryAcquire(mayQueue: boolean): boolean {
-    const sharing = this.findSharing(false);
-    if (sharing && mayQueue && this.ticket === undefined && sharing.hasWaiters()) {
-      this.ticket = sharing.drawTicket();
-    }
-    if (!this.file.tryLock(LOCK_BYTE, 1, 'exclusive')) {
-      this.deferrals = 0;
-    } else if (
-      this.ticket &&
-      sharing?.hasWaiters(this.ticket) &&
-      ++this.deferrals < MAX_DEFERRALS
-    ) {
-      this.release();
-    } else {
-      this.leaveQueue();
-      this.signIn();
-      return true;
-    }
-    if (mayQueue) sharing?.wait((this.ticket ??= sharing.drawTicket()));
-    return false;
+  tryAcquire(): boolean {
+    if (!this.lock.tryTake('exclusive')) return false;
+    this.stopWaiting();
+    return true;
   }
 
-  /** Blocks until `tryTake`, which defaults to a plain try, succeeds. */
-  acquire(patience: Patience, tryTake = () => this.tryAcquire(true)): void {
-    for (const pauseMs of this.pauses(patience, tryTake)) sleep(pauseMs);
+  acquire(patience: Patience): void {
+    for (const pauseMs of this.pauses(patience)) sleep(pauseMs);
   }
 
   /** As `acquire`, with the event loop running. */
-  async acquireAsync(patience: Patience, tryTake = () => this.tryAcquire(true)): Promise<void> {
-    for (const pauseMs of this.pauses(patience, tryTake)) await delay(pauseMs);
+  async acquireAsync(patience: Patience): Promise<void> {
+    for (const pauseMs of this.pauses(patience)) await delay(pauseMs);
   }
 
-  /** The holder must call this once it has the lock: the file may have come while it waited. */
-  findSharing(mayCreate: boolean): SharingFile | undefined {
-    if (HAS_RANGE_LOCKS) this.sharing ??= SharingFile.open(this.fs, this.folder, mayCreate);
-    return this.sharing;
+  /** After a try has failed: how long to pause. Holders see the wait, until `stopWaiting`. */
+  wait({ lockTimeoutMs, onWait }: Patience, waitedMs: number): number {
+    if (waitedMs >= lockTimeoutMs) throw this.lockedError();
+    onWait?.(this.holder(), waitedMs);
+    this.findQueue()?.tryTake('shared');
+    return Math.min(MOST_PAUSE_MS, LEAST_PAUSE_MS + waitedMs / 2);
   }
 
-  release(): void {
-    this.file.unlock(LOCK_BYTE, 1);
+  stopWaiting(): void {
+    this.queue?.release();
   }
 
-  /** Also releases the lock. */
-  close(): void {
+  hasWaiters(): boolean {
+    return this.findQueue()?.isHeldByOthers() ?? false;
+  }
+
+  /** Whether any process has the tree open as shared. Only the holder of the lock may ask. */
+  hasSharers(): boolean {
+    const sharers = LockFile.find(this.fs, join(this.folder, SHARERS_NAME), 'write');
+    return sharers?.using((file) => file.isHeldByOthers()) ?? false;
+  }
+
+  signIn(): void {
+    const note = `${process.pid}${this.takesTurns ? '\n' : ''}`.padEnd(NOTE_BYTES);
     try {
-      this.sharing?.close();
-    } finally {
-      this.ticket = undefined;
-      this.file.close();
-    }
-  }
-
-  private *pauses({ lockTimeoutMs, onWait }: Patience, tryTake: () => boolean): Generator<number> {
-    try {
-      for (const startMs = elapsedMs(); !tryTake(); yield RETRY_MS) {
-        const waitedMs = elapsedMs() - startMs;
-        if (waitedMs >= lockTimeoutMs) throw this.lockedError();
-        onWait?.(this.holderPid(), waitedMs);
-      }
-    } finally {
-      this.leaveQueue();
-    }
-  }
-
-  leaveQueue(): void {
-    if (this.ticket !== undefined) this.sharing?.stopWaiting(this.ticket);
-    this.ticket = undefined;
-    this.deferrals = 0;
-  }
-
-  private signIn(): void {
-    try {
-      this.file.write(Buffer.from(`${process.pid}`.padEnd(PID_BYTES)), 0, PID_BYTES, 0);
+      this.lock.file.write(Buffer.from(note), 0, NOTE_BYTES, 0);
     } catch {
-      // The id is a courtesy to others. A full disk must not keep us from the tree.
+      // The note is a courtesy to others. A full disk must not keep us from the tree.
     }
   }
 
-  private holderPid(): number | undefined {
-    const bytes = Buffer.alloc(PID_BYTES);
-    const length = readUpTo(this.file, bytes, PID_BYTES, 0);
-    return parseInt(bytes.toString('latin1', 0, length), 10) || undefined;
+  holder(): Holder {
+    const bytes = Buffer.alloc(NOTE_BYTES);
+    const note = bytes.toString('latin1', 0, readUpTo(this.lock.file, bytes, NOTE_BYTES, 0));
+    return { pid: parseInt(note, 10) || undefined, takesTurns: note.includes('\n') };
   }
 
   private lockedError(): LsmError {
-    const pid = this.holderPid();
-    const other = pid === undefined ? 'another process' : `process ${pid}`;
+    const { pid } = this.holder();
+    const other = pid ? `process ${pid}` : 'another process';
     const holder = pid === process.pid ? `this process (${pid})` : other;
     return new LsmError(
       'LSM_LOCKED',
       `${this.folder} is open for writing in ${holder}; close it there, or open the tree read-only`,
     );
+  }
+
+  release(): void {
+    this.lock.release();
+  }
+
+  /** Also releases the lock. */
+  close(): void {
+    try {
+      this.queue?.close();
+    } finally {
+      this.queue = undefined;
+      this.lock.close();
+    }
+  }
+
+  private findQueue(): LockFile | undefined {
+    return (this.queue ??= LockFile.find(this.fs, join(this.folder, QUEUE_NAME), 'write'));
+  }
+
+  private *pauses(patience: Patience): Generator<number> {
+    try {
+      for (const startMs = elapsedMs(); !this.tryAcquire();) {
+        yield this.wait(patience, elapsedMs() - startMs);
+      }
+    } finally {
+      this.stopWaiting();
+    }
   }
 }

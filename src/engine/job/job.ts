@@ -25,6 +25,8 @@ export interface Job {
   largeValues: { runs: Run[]; leastBytes: number };
   rangeTombstones: readonly RangeTombstone[];
   endSeqno: number;
+  /** Added to every seqno. */
+  seqnoShift?: number;
   /** Blob files whose values the merge takes along into a new one. */
   relocate: number[];
   /** So it does with these, if there are a few that only its tables point into. */

@@ -96,6 +96,7 @@ function stream(
     }
     const isTombstone = entry.isTombstone();
     if (isTombstone && below && !mayLieIn(below, entry.key)) continue;
+    if (job.seqnoShift) entry.seqno += job.seqnoShift;
     output.add(entry);
     if (large.length > 0 && (isTombstone || looksUpPuts)) {
       output.noteHidden(bytesIn(large, entry.key, job.largeValues.leastBytes));

@@ -2,7 +2,7 @@ import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.j
 import type { BlobMeta } from '../blob/blob-pointer.js';
 import { keySpan, overlapping, type TableMeta } from '../table/table-meta.js';
 import { type Level, type Place, runsOf } from './levels.js';
-import { appliesTo, type Counters, type Manifest } from './manifest.js';
+import { appliesTo, type Counters, FORMAT, type Manifest } from './manifest.js';
 import type { Tuning } from './tuning.js';
 
 /** One atomic change to a tree. */
@@ -30,7 +30,7 @@ export function applyEdit(manifest: Manifest, edit: Edit, nextFileId: number): M
     counters[name as keyof Counters] += amount;
   }
   return {
-    format: 2,
+    format: FORMAT,
     treeId: manifest.treeId,
     generation: manifest.generation + 1,
     nextFileId,

@@ -21,7 +21,7 @@ import {
 } from '../compression/frame.js';
 import type { TableMeta } from '../table/table-meta.js';
 import { remembered } from './levels.js';
-import type { Manifest } from './manifest.js';
+import { FORMAT, type Manifest } from './manifest.js';
 
 type Head = Omit<Manifest, 'format' | 'levels' | 'blobs' | 'rangeTombstones'> & { levels: number };
 
@@ -54,7 +54,11 @@ export function encodeManifest(manifest: Manifest): Uint8Array[] {
 }
 
 /** `onFrame` hears where each frame starts, for the error that may follow. */
-export function decodeManifest(bytes: Buffer, onFrame: (offset: number) => void): Manifest {
+export function decodeManifest(
+  bytes: Buffer,
+  format: number,
+  onFrame: (offset: number) => void,
+): Manifest {
   const file = Slice.of(bytes);
   let offset = STAMP_BYTES;
   const nextFrame = (): Slice => {
@@ -64,11 +68,13 @@ export function decodeManifest(bytes: Buffer, onFrame: (offset: number) => void)
     if (offset > bytes.length) throw new Malformed('the file is cut short');
     return frameContent(file, start, offset - start, scratch, new Slice());
   };
-  const nextList = <T extends object>(read: (reader: VarintReader) => T): T[] => {
+  const nextList = <T extends object>(read: (reader: VarintReader, format: number) => T): T[] => {
     const start = offset;
     const list: T[] = [];
-    for (const reader = new VarintReader(nextFrame()); reader.hasMore;) list.push(read(reader));
-    frames.set(list, bytes.subarray(start, offset));
+    for (const reader = new VarintReader(nextFrame()); reader.hasMore;) {
+      list.push(read(reader, format));
+    }
+    if (format === FORMAT) frames.set(list, bytes.subarray(start, offset));
     return list;
   };
   const head = parseHead(nextFrame().text());
@@ -76,7 +82,7 @@ export function decodeManifest(bytes: Buffer, onFrame: (offset: number) => void)
   const levels = Array.from({ length: head.levels }, () => nextList(readTable));
   onFrame(offset);
   if (offset < bytes.length) throw new Malformed('the file goes on past its end');
-  return { format: 2, ...head, levels, blobs, rangeTombstones };
+  return { format, ...head, levels, blobs, rangeTombstones };
 }
 
 function parseHead(json: string): Head {
@@ -117,7 +123,6 @@ const tableRecord = remembered((t: TableMeta): Uint8Array => {
     t.id,
     t.format,
     t.run,
-    t.bornGeneration ?? 0,
     t.fileBytes,
     t.checksum,
     t.entries,
@@ -145,12 +150,18 @@ const tableRecord = remembered((t: TableMeta): Uint8Array => {
   return Buffer.from(scratch.subarray());
 });
 
-function readTable(r: VarintReader): TableMeta {
+/** Format 2 has a number after a table's run and a blob file's live bytes, which is of no use now. */
+function numberBeforeUnused(reader: VarintReader, format: number): number {
+  const number = reader.number();
+  if (format === 2) reader.number();
+  return number;
+}
+
+function readTable(r: VarintReader, format: number): TableMeta {
   return {
     id: r.number(),
     format: r.number() === 1 ? 1 : 2,
-    run: r.number(),
-    bornGeneration: r.number(),
+    run: numberBeforeUnused(r, format),
     fileBytes: r.number(),
     checksum: r.number(),
     entries: r.number(),
@@ -188,16 +199,14 @@ function appendBlob(out: ByteBuffer, blob: BlobMeta): void {
   out.appendVarint(blob.fileBytes);
   out.appendVarint(blob.valueBytes);
   out.appendVarint(blob.liveBytes);
-  out.appendVarint(blob.bornGeneration ?? 0);
 }
 
-function readBlob(r: VarintReader): BlobMeta {
+function readBlob(r: VarintReader, format: number): BlobMeta {
   return {
     id: r.number(),
     fileBytes: r.number(),
     valueBytes: r.number(),
-    liveBytes: r.number(),
-    bornGeneration: r.number(),
+    liveBytes: numberBeforeUnused(r, format),
   };
 }
 

@@ -1,7 +1,7 @@
 import type { RangeTombstone } from '../base/range-tombstones.js';
 import type { BlobMeta } from '../blob/blob-pointer.js';
 import type { TableMeta } from '../table/table-meta.js';
-import { type Level, totalsOf } from './levels.js';
+import { type Level, remembered, totalsOf } from './levels.js';
 import type { Tuning } from './tuning.js';
 
 /** What a tree has done since it was made. */
@@ -18,10 +18,13 @@ export interface Counters {
   blockSearches: number;
 }
 
+/** The format that this release writes. A tree of an earlier one stays so until it is written to. */
+export const FORMAT = 3;
+
 /** The whole state of a tree on disk. Immutable. */
 export interface Manifest {
-  /** That of the file that it was read from. Every change makes it 2. */
-  readonly format: 1 | 2;
+  /** That of the file that it was read from. Every change makes it FORMAT. */
+  readonly format: number;
   readonly treeId: string;
   /** Rises by one with each change, from 1. */
   readonly generation: number;
@@ -40,7 +43,7 @@ export interface Manifest {
 export function newManifest(tuning: Tuning): Manifest {
   const treeId = Math.floor(Math.random() * 2 ** 48).toString(16);
   return {
-    format: 2,
+    format: FORMAT,
     treeId: treeId.padStart(12, '0'),
     generation: 1,
     nextFileId: 1,
@@ -62,6 +65,12 @@ export function newManifest(tuning: Tuning): Manifest {
     },
   };
 }
+
+/** The ids of the tables and blob files that a manifest names. */
+export const liveIds = remembered(
+  ({ levels, blobs }: Manifest): ReadonlySet<number> =>
+    new Set([...levels.flat(), ...blobs].map(({ id }) => id)),
+);
 
 /** Whether the table may still hold entries that the tombstone deletes. */
 export function appliesTo(span: RangeTombstone, table: TableMeta): boolean {

@@ -1,4 +1,4 @@
-import { MIB } from '../base/limits.js';
+import { KIB, MIB } from '../base/limits.js';
 import { IdleTimer } from '../base/timers.js';
 import { type Memtable, newArena } from './memtable.js';
 import { Skiplist } from './skiplist.js';
@@ -26,6 +26,7 @@ class ArenaPool {
 
   /** Nothing may read the memtable afterwards. */
   recycle({ list }: Memtable): void {
+    if (list.arena.byteLength < KIB) return;
     list.clear();
     this.spare.push(list.arena);
     const alike = this.spare.filter(({ byteLength }) => byteLength === list.arena.byteLength);

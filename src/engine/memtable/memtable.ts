@@ -83,6 +83,14 @@ export class Memtable {
     return copy;
   }
 
+  /** Its writes from before `endSeqno`, over the same arena. */
+  before(endSeqno: number): Memtable {
+    const part = Memtable.fromImage({ ...this.image(), endSeqno, spans: [] });
+    for (const span of this.rangeDeletes) if (span.seqno < endSeqno) part.rangeDeletes.push(span);
+    part.dataBytes = Math.ceil((this.dataBytes * part.count) / this.count);
+    return part;
+  }
+
   hasRoom(neededBytes: number): boolean {
     return neededBytes + this.rangeDeletes.length * RANGE_TOMBSTONE_BYTES <= this.list.freeBytes;
   }

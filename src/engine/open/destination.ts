@@ -17,7 +17,8 @@ export function claimDestination(
   const lock = new WriterLock(fs, folder);
   try {
     lock.acquire({ lockTimeoutMs: 0 });
-    fs.requireLock(lock.file);
+    lock.signIn();
+    fs.requireLock(lock.lock.file);
     // Another process may have made a tree there before we had the lock.
     const other = fs.list(folder).find((name) => name !== WRITER_LOCK_NAME);
     if (other) throw new LsmError('LSM_EXISTS', `${join(folder, other)} already exists`);

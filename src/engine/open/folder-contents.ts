@@ -4,12 +4,11 @@ import {
   CURRENT_NAME,
   type FoundFile,
   type Layout,
+  LOCK_NAMES,
   MANIFEST_NAME,
   NEXT_MANIFEST_NAME,
   parseFileName,
-  READERS_LOCK_NAME,
-  SHARING_NAME,
-  WRITER_LOCK_NAME,
+  parsePinName,
 } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { notedTreeId } from '../fs/reader-pins.js';
@@ -19,9 +18,7 @@ import type { TableMeta } from '../table/table-meta.js';
 
 /** What a folder may hold and still count as empty: a tree half made, and what systems leave. */
 const IGNORED_NAMES = [
-  WRITER_LOCK_NAME,
-  READERS_LOCK_NAME,
-  SHARING_NAME,
+  ...LOCK_NAMES,
   NEXT_MANIFEST_NAME,
   '.DS_Store',
   '.gitignore',
@@ -39,7 +36,9 @@ export function holdsTree(fs: FileSystem, folder: string, allowsOtherFiles = fal
   if (kind === 'file') throw notATree(folder, 'is a file, and a tree is a folder');
   const manifestPath = join(folder, MANIFEST_NAME);
   if (fs.kind(manifestPath)) return true;
-  const names = fs.list(folder).filter((name) => !IGNORED_NAMES.includes(name));
+  const names = fs
+    .list(folder)
+    .filter((name) => !IGNORED_NAMES.includes(name) && !parsePinName(name));
   const hadTree = names.some(parseFileName) || notedTreeId(fs, folder) !== '';
   if (names.length === 0 && !hadTree) return false;
   // Another process may have made the tree between our two looks.
@@ -61,13 +60,18 @@ export function holdsTree(fs: FileSystem, folder: string, allowsOtherFiles = fal
 }
 
 /** This tree's numbered files in all its folders, whether the manifest names them or not. */
-export function listFiles(fs: FileSystem, layout: Layout, manifest: Manifest): FoundFile[] {
+export function listFiles(
+  fs: FileSystem,
+  layout: Layout,
+  manifest: Manifest,
+  names = fs.list(layout.folder),
+): FoundFile[] {
   return [undefined, ...levelFolders(manifest)].flatMap((folder) => {
     if (folder !== undefined && fs.kind(folder) !== 'folder') {
       const message = `the level folder ${folder} is missing; put it back, or give its new place as the level folder${REPAIR_HINT}`;
       throw new LsmError('LSM_DAMAGED', message, { file: folder });
     }
-    return layout.recognise(fs.list(folder ?? layout.folder), folder);
+    return layout.recognise(folder === undefined ? names : fs.list(folder), folder);
   });
 }
 

@@ -1,15 +1,17 @@
 import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
-import { makeDurableFolder } from '../fs/folders.js';
-import { createPinFile, GenerationPins, noteTreeId } from '../fs/reader-pins.js';
-import { WriterLock } from '../fs/writer-lock.js';
+import { makeDurableFolder, makeLevelFolder } from '../fs/folders.js';
+import { createPinFile, noteTreeId, OwnPins } from '../fs/reader-pins.js';
+import { sharedError, WriterLock } from '../fs/writer-lock.js';
 import { levelFolders, newManifest } from '../manifest/manifest.js';
 import { writeManifest } from '../manifest/manifest-file.js';
 import { DEFAULT_BLOB_THRESHOLD_BYTES, DEFAULT_TUNING, retune } from '../manifest/tuning.js';
 import { holdsTree, noTreeAt } from './folder-contents.js';
-import { type FolderContent, FolderReader } from './folder-reader.js';
+import { type FolderContent, FolderReader, type Listing } from './folder-reader.js';
 import { claimLevelFolders } from './origin.js';
+import { checkLogsAreFree } from './other-writers.js';
+import { WHOLLY } from './recovery.js';
 import type { Settings } from './settings.js';
 
 /** A tree's folder, claimed and read. */
@@ -18,8 +20,10 @@ export interface OpenFolder extends FolderContent {
   /** Held, unless the tree is read-only. */
   lock: WriterLock | undefined;
   /** Present if another process may write meanwhile. */
-  pins: GenerationPins | undefined;
+  pins: OwnPins | undefined;
   wasCreated: boolean;
+  /** Other processes share the tree. Its logs have not been read then: that would hold them up. */
+  hasSharers: boolean;
 }
 
 export function openFolder(folder: string, settings: Settings): OpenFolder {
@@ -51,13 +55,11 @@ function openForReading(folder: string, settings: Settings): OpenFolder {
   if (!holdsTree(settings.fs, folder)) throw noTreeAt(folder);
   watchFolder(folder, settings);
   const reader = new FolderReader(folder, settings);
-  const pins = new GenerationPins(settings.fs, folder);
-  try {
-    return { ...reader.readBesideWriter(pins), reader, lock: undefined, pins, wasCreated: false };
-  } catch (error) {
-    reader.logs.close();
-    throw error;
-  }
+  const pins = new OwnPins(settings.fs, folder);
+  return reader.readBesideWriter([], WHOLLY, (content) => {
+    pins.add(content.manifest);
+    return { ...content, reader, lock: undefined, pins, wasCreated: false, hasSharers: false };
+  });
 }
 
 function prepareLock(folder: string, settings: Settings): WriterLock {
@@ -68,29 +70,31 @@ function prepareLock(folder: string, settings: Settings): WriterLock {
     makeDurableFolder(fs, folder);
   }
   watchFolder(folder, settings);
-  return new WriterLock(fs, folder);
+  return new WriterLock(fs, folder, settings.shared);
 }
 
 function openLocked(folder: string, lock: WriterLock, settings: Settings): OpenFolder {
   const { fs, shared, temporary } = settings;
-  if (!temporary) fs.requireLock(lock.file);
+  const hasSharers = lock.hasSharers();
+  // To get in between sharers is to shut them out, so it has to be asked for.
+  if (hasSharers && !shared && settings.lockTimeoutMs === 0) {
+    throw sharedError(folder, 'share it here too, or give a lock timeout');
+  }
+  lock.signIn();
+  if (!temporary) fs.requireLock(lock.lock.file);
   createPinFile(fs, folder);
   // Only now is it certain: another writer may have been making the tree.
   const wasCreated = !holdsTree(fs, folder, settings.allowsOtherFiles);
   if (wasCreated) create(folder, settings);
   else if (settings.errorIfExists) throw new LsmError('LSM_EXISTS', `${folder} already exists`);
-  lock.findSharing(shared);
   const reader = new FolderReader(folder, settings);
-  try {
-    const content = reader.readAsWriter();
-    if (!wasCreated) makeLevelFolders(settings);
-    if (!temporary) takeOver(content, settings);
-    const pins = shared ? new GenerationPins(fs, folder) : undefined;
-    pins?.add(content.manifest.generation);
-    return { ...content, reader, lock, pins, wasCreated };
-  } finally {
-    reader.logs.close();
-  }
+  const listing = reader.list();
+  if (!hasSharers) checkLogsAreFree(fs, listing);
+  if (!wasCreated) makeLevelFolders(settings);
+  if (!temporary) takeOver(listing, settings);
+  const pins = shared ? new OwnPins(fs, folder) : undefined;
+  const content = hasSharers ? { ...listing, logged: [] } : reader.replay(listing);
+  return { ...content, reader, lock, pins, wasCreated, hasSharers };
 }
 
 function create(folder: string, { fs, kind, tuning }: Settings): void {
@@ -101,7 +105,7 @@ function create(folder: string, { fs, kind, tuning }: Settings): void {
 }
 
 function makeLevelFolders({ fs, tuning }: Settings): void {
-  for (const { folder } of tuning.levelDirs ?? []) makeDurableFolder(fs, folder);
+  for (const { folder } of tuning.levelDirs ?? []) makeLevelFolder(fs, folder);
 }
 
 function watchFolder(folder: string, { fs, temporary }: Settings): void {
@@ -112,7 +116,7 @@ function watchFolder(folder: string, { fs, temporary }: Settings): void {
 }
 
 /** Makes sure that no one else writes any of the tree's files, now or later. */
-function takeOver({ layout, manifest, files }: FolderContent, { fs, tuning }: Settings): void {
+function takeOver({ layout, manifest, files }: Listing, { fs, tuning }: Settings): void {
   const folders = levelFolders({ ...manifest, tuning: retune(manifest.tuning, tuning) });
   files.push(...claimLevelFolders(fs, layout, folders));
   for (const folder of folders) fs.watch(folder);

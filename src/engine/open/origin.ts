@@ -8,8 +8,14 @@
 
 import { join } from '../base/paths.js';
 import { hasCode, LsmError } from '../base/errors.js';
-import { type FoundFile, type Layout, ORIGIN_NAME } from '../fs/file-names.js';
-import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
+import { type FoundFile, type Layout, MANIFEST_NAME, ORIGIN_NAME } from '../fs/file-names.js';
+import {
+  type FileSystem,
+  readNote,
+  removeIfPossible,
+  syncName,
+  writeNote,
+} from '../fs/file-system.js';
 import { notedTreeId } from '../fs/reader-pins.js';
 
 /**
@@ -38,7 +44,7 @@ export function claimLevelFolders(fs: FileSystem, layout: Layout, used: string[]
   if (next === '' && note !== '') removeIfPossible(fs, path);
   else if (next !== note) {
     // A note that outlived a new tree's manifest would pass for someone else's file.
-    fs.syncFolder(layout.folder);
+    syncName(fs, join(layout.folder, MANIFEST_NAME));
     writeNote(fs, path, next);
   }
   return former.flatMap(leftovers);

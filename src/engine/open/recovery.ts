@@ -1,148 +1,171 @@
+// Reads logs into memtables, one for each, and later goes on where it stopped. It changes no file.
+
 import { counted } from '../base/counted.js';
 import { damaged, hasCode, hasSystemCode } from '../base/errors.js';
-import { MIB } from '../base/limits.js';
+import { KIB, MIB } from '../base/limits.js';
 import { RECORD_HEADER_BYTES } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
-import { type File, type FileSystem, readUpTo, readWholeFile } from '../fs/file-system.js';
+import { type FileSystem, readUpTo, readWholeFile } from '../fs/file-system.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { arenaPool } from '../memtable/arena-pool.js';
-import { Memtable, roomNeeded } from '../memtable/memtable.js';
+import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
+import { Log } from '../wal/log.js';
 import { LogReader } from '../wal/log-reader.js';
 import type { Settings } from './settings.js';
 
-/** A memtable that takes no more writes, and the log that protects it until it is flushed. */
-export interface Sealed {
+/** A memtable, and the log that protects it until it is flushed. A temporary tree has none. */
+export interface Logged {
   memtable: Memtable;
-  logId: number;
-  logBytes: number;
+  log: Log | undefined;
+  /** A call waits for its flush. */
+  isAwaited?: boolean;
 }
 
-interface FollowedLog {
-  id: number;
-  /** Kept open, so that no later log of the same name can have its identity. */
-  file: File;
-  /** Where the part that has been read ends. */
-  offset: number;
-  memtable?: Memtable;
+export interface Reading {
+  /** The room that a memtable is given. */
+  expectedBytes: number;
+  /** Only find where each log ends. The memtables then have the right seqnos, and lack entries. */
+  skims: boolean;
 }
 
-type ReplaySettings = Pick<Settings, 'fs' | 'logger'>;
+export const WHOLLY: Reading = { expectedBytes: 0, skims: false };
+
+/** What lies past the records that have been read: a part of one, or one that does not follow on. */
+export type Rest = 'nothing' | 'torn' | 'gap';
 
 /** A reader can catch a record half written and a later marker whole. A second look settles it. */
 const LOOKS_BESIDE_A_WRITER = 3;
+const [FIRST_LOOK_BYTES, LOOK_BYTES] = [KIB, 64 * KIB];
+
+let looked: Buffer | undefined;
 
 /** The logs that a manifest has not taken in, oldest first. */
 export function liveLogs(files: FoundFile[], manifest: Manifest): FoundFile[] {
   return files.filter(({ kind, id }) => kind === 'log' && id >= manifest.firstLogId);
 }
 
-/** Reads logs into memtables, one for each, and later goes on where it stopped. It changes no file. */
-export class LogReplay {
-  private logs: FollowedLog[] = [];
-  private firstSeqno = 0;
-  private readonly header = Buffer.alloc(RECORD_HEADER_BYTES);
-
-  constructor(private readonly settings: ReplaySettings) {}
-
-  catchUp(files: FoundFile[], manifest: Manifest): Sealed[] {
-    this.follow(liveLogs(files, manifest), manifest.endSeqno);
-    return this.readOn();
-  }
-
-  /** Whether the newest log has bytes past those that have been read. It costs one system call. */
-  hasGrown(): boolean {
-    const log = this.logs.at(-1);
-    if (!log) return false;
-    const length = log.file.read(this.header, 0, RECORD_HEADER_BYTES, log.offset);
-    return length > 0 && this.header.readInt32LE(4) !== 0;
-  }
-
-  /** Reads what has been appended to the logs that are known. */
-  readOn(): Sealed[] {
-    for (let look = 1; ; look++) {
-      try {
-        return this.replay();
-      } catch (error) {
-        if (!hasCode(error, 'LSM_DAMAGED') || look === LOOKS_BESIDE_A_WRITER) throw error;
-      }
+/**
+ * All the writes that only the logs hold, oldest first. Those of `known` that still count are read
+ * on, and the logs of the rest are the caller's to close.
+ */
+export function replayLogs(
+  known: readonly Logged[],
+  { files, manifest }: { files: FoundFile[]; manifest: Manifest },
+  { fs, logger }: Pick<Settings, 'fs' | 'logger'>,
+  mode: 'read' | 'write' = 'read',
+  how = WHOLLY,
+): Logged[] {
+  const replayed: Logged[] = [];
+  try {
+    for (const { id, path } of liveLogs(files, manifest)) {
+      const firstSeqno = (replayed.at(-1)?.memtable ?? manifest).endSeqno;
+      const kept = known.find(
+        ({ log, memtable }) =>
+          log?.id === id && memtable.firstSeqno === firstSeqno && log.isInPlace(),
+      );
+      const log = kept?.log ?? unlessGone(() => new Log(fs, path, id, mode));
+      if (!log) continue;
+      const logged = kept ?? { log, memtable: new Memtable(newArena(0), firstSeqno) };
+      replayed.push(logged);
+      if (!log.isEnded) readRest(logged, log, how);
+      if (kept) continue;
+      const writes = counted(logged.memtable.count, 'write');
+      logger.debug(`recovery: ${writes} in the first ${log.knownBytes} bytes of ${path}`);
     }
-  }
-
-  /** Forgets all. The memtables are the caller's from now on. */
-  close(): void {
-    for (const { file } of this.logs.splice(0)) file.close();
-  }
-
-  private follow(live: FoundFile[], firstSeqno: number): void {
-    const { fs } = this.settings;
-    const isLive = ({ id, file }: FollowedLog): boolean =>
-      live.some((log) => log.id === id) &&
-      fs.status(file.path)?.identity === file.status().identity;
-    const kept = this.logs.filter(isLive);
-    const followsOn =
-      kept.every(({ id }, i) => id === live[i].id) &&
-      kept
-        .flatMap(({ memtable }) => memtable ?? [])
-        .every((memtable, i, all) => memtable.firstSeqno === (all[i - 1]?.endSeqno ?? firstSeqno));
-    for (const log of this.logs) if (!followsOn || !kept.includes(log)) log.file.close();
-    this.logs = followsOn ? kept : [];
-    this.firstSeqno = firstSeqno;
-    for (const { id, path } of live.slice(this.logs.length)) {
-      const file = unlessGone(() => fs.open(path, 'read'));
-      if (file) this.logs.push({ id, file, offset: 0 });
-    }
-  }
-
-  private replay(): Sealed[] {
-    const newest = this.logs.findLastIndex(({ memtable }) => memtable);
-    const recovered: Sealed[] = [];
-    for (const [i, log] of this.logs.entries()) {
-      if (i >= newest) this.readLog(log, recovered.at(-1)?.memtable.endSeqno ?? this.firstSeqno);
-      const { memtable, id, offset } = log;
-      if (memtable) recovered.push({ memtable, logId: id, logBytes: offset });
-    }
-    return recovered;
-  }
-
-  private readLog(log: FollowedLog, firstSeqno: number): void {
-    const { file, id, offset } = log;
-    const bytes = Buffer.allocUnsafe(Math.max(0, file.size() - offset));
-    const length = readUpTo(file, bytes, bytes.length, offset);
-    const reader = new LogReader(bytes.subarray(0, length), file.path, id, offset);
-    const count = countWrites(reader, log.memtable?.endSeqno ?? firstSeqno);
-    const end = reader.offset;
-    if (offset === 0) {
-      const writes = counted(count, 'write');
-      this.settings.logger.debug(`recovery: ${writes} in the first ${end} bytes of ${file.path}`);
-    }
-    if (count > 0) {
-      const memtable = withRoom(log.memtable, roomNeeded(end - offset, count), firstSeqno);
-      const endSeqno = memtable.endSeqno + count;
-      reader.rewind();
-      while (memtable.endSeqno < endSeqno && reader.next()) memtable.apply(reader.operations());
-      log.memtable = memtable;
-    }
-    log.offset = end;
+    return replayed;
+  } catch (error) {
+    closeLogs(replayed.filter((logged) => !known.includes(logged)));
+    throw error;
   }
 }
 
-/** Reads the logs once. */
-export function replayLogs(
-  files: FoundFile[],
-  manifest: Manifest,
-  settings: ReplaySettings,
-): Sealed[] {
-  const replay = new LogReplay(settings);
-  try {
-    return replay.catchUp(files, manifest);
-  } finally {
-    replay.close();
+export function closeLogs(logs: readonly Logged[]): void {
+  for (const { log } of logs) log?.close();
+}
+
+/** Takes in what has been appended to a log. If that is nothing, it costs one system call. */
+export function readOn(logged: Logged, log: Log, how: Reading): Rest {
+  const bytes = (looked ??= Buffer.allocUnsafeSlow(LOOK_BYTES));
+  for (let wanted = FIRST_LOOK_BYTES; !log.isEnded;) {
+    const offset = log.knownBytes;
+    const length = log.file.read(bytes, 0, wanted, offset);
+    if (length === 0) break;
+    const claimedBytes = length >= 8 && offset > 0 ? bytes.readUInt32LE(4) : undefined;
+    // Zeros that were written ahead.
+    if (claimedBytes === 0) break;
+    const reader = new LogReader(bytes.subarray(0, length), log.path, log.id, offset);
+    applyRecords(logged, log, reader, how);
+    if (length === wanted) wanted = LOOK_BYTES;
+    if (log.knownBytes > offset) continue;
+    // What a killed writer left is read once, however long it is.
+    const isKnown =
+      offset + RECORD_HEADER_BYTES + (claimedBytes ?? 0) > log.tornBytes &&
+      log.file.size() === log.tornBytes;
+    return isKnown ? 'torn' : readRest(logged, log, how);
   }
+  return 'nothing';
 }
 
 /** The log, unless a writer beside us has just given it up. */
 export function openLog(fs: FileSystem, path: string, id: number): LogReader | undefined {
   return unlessGone(() => new LogReader(readWholeFile(fs, path), path, id));
+}
+
+/** Reads to the end of the file, and throws if what stops it is damage. */
+function readRest(logged: Logged, log: Log, how: Reading): Rest {
+  for (let look = 1; ; look++) {
+    const { file, knownBytes } = log;
+    const bytes = Buffer.allocUnsafe(Math.max(0, file.size() - knownBytes));
+    const length = readUpTo(file, bytes, bytes.length, knownBytes);
+    const reader = new LogReader(bytes.subarray(0, length), log.path, log.id, knownBytes);
+    const expectedBytes = how.skims ? 0 : Math.max(how.expectedBytes, length * 1.5);
+    try {
+      if (!applyRecords(logged, log, reader, { ...how, expectedBytes })) {
+        // A sync covers every older log too, so a crash cannot explain a gap before a marker.
+        if (reader.wasSynced()) throw gapIn(log, reader.firstSeqno, logged.memtable.endSeqno);
+        return 'gap';
+      }
+      if (log.isEnded || reader.tailBytes() === 0) return 'nothing';
+      const damage = reader.damage();
+      if (damage) throw damage;
+      log.tornBytes = reader.sizeBytes;
+      return 'torn';
+    } catch (error) {
+      if (!hasCode(error, 'LSM_DAMAGED') || look === LOOKS_BESIDE_A_WRITER) throw error;
+    }
+  }
+}
+
+function gapIn({ path, knownBytes }: Log, found: number, expected: number): Error {
+  const reason = `it goes on at seqno ${found}, not at ${expected}`;
+  return damaged(path, knownBytes, `${reason}: an earlier log is damaged or gone`);
+}
+
+/** Returns false if it has stopped at a record that does not follow on. */
+function applyRecords(logged: Logged, log: Log, reader: LogReader, how: Reading): boolean {
+  while (reader.next()) {
+    log.knownBytes = reader.offset;
+    if (reader.firstSeqno !== logged.memtable.endSeqno) return false;
+    if (how.skims) {
+      reader.skipToLast();
+      logged.memtable.endSeqno = reader.firstSeqno;
+    }
+    const neededBytes = roomNeeded(reader.operationBytes, reader.countOperations());
+    if (logged.memtable.list.freeBytes < neededBytes) {
+      logged.memtable = grown(logged.memtable, neededBytes, how.expectedBytes);
+    }
+    logged.memtable.apply(reader.operations());
+  }
+  log.knownBytes = reader.offset;
+  log.isEnded = reader.hasEnded;
+  return true;
+}
+
+/** Sizes are powers of two, so that growing is rare and the pool can reuse the arenas. */
+function grown(memtable: Memtable, bytes: number, expectedBytes: number): Memtable {
+  const neededBytes = Math.max(bytes + memtable.list.usedBytes, expectedBytes, 4 * KIB);
+  const rounded = 2 ** Math.ceil(Math.log2(neededBytes));
+  return memtable.copyInto(arenaPool.take(Math.min(rounded, neededBytes + 64 * MIB)));
 }
 
 function unlessGone<T>(open: () => T): T | undefined {
@@ -152,32 +175,4 @@ function unlessGone<T>(open: () => T): T | undefined {
     if (hasSystemCode(error, 'ENOENT')) return undefined;
     throw error;
   }
-}
-
-/** Sizes are powers of two, so that growing is rare and the pool can reuse the arenas. */
-function withRoom(memtable: Memtable | undefined, bytes: number, firstSeqno: number): Memtable {
-  if (memtable && memtable.list.freeBytes >= bytes) return memtable;
-  const neededBytes = bytes + (memtable?.list.usedBytes ?? 0);
-  const rounded = 2 ** Math.ceil(Math.log2(Math.max(neededBytes, 4096)));
-  const arena = arenaPool.take(Math.min(rounded, neededBytes + 64 * MIB));
-  return memtable?.copyInto(arena) ?? new Memtable(arena, firstSeqno);
-}
-
-/** Counts the writes that follow on from `firstSeqno` without a gap. */
-function countWrites(log: LogReader, firstSeqno: number): number {
-  let count = 0;
-  while (log.next()) {
-    if (log.firstSeqno === firstSeqno + count) {
-      count += log.countOperations();
-    } else if (log.wasSynced()) {
-      // A sync covers every older log too, so a crash cannot explain this gap.
-      const reason = `it goes on at seqno ${log.firstSeqno}, not at ${firstSeqno + count}`;
-      throw damaged(log.path, log.offset, `${reason}: an earlier log is damaged or gone`);
-    } else {
-      return count;
-    }
-  }
-  const damage = log.damage();
-  if (damage) throw damage;
-  return count;
 }

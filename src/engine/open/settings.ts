@@ -1,10 +1,9 @@
 import { resolve } from '../base/paths.js';
-import { invalidArgument, LsmError } from '../base/errors.js';
+import { invalidArgument } from '../base/errors.js';
 import { type Logger, silentLogger } from '../base/logger.js';
 import type { JobContext } from '../job/job.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
-import { HAS_RANGE_LOCKS } from '../fs/kernel-lock.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import type { Patience } from '../fs/writer-lock.js';
 import {
@@ -18,8 +17,8 @@ import {
 import { sharedCacheBytes } from '../table/shared-cache.js';
 import type { JobRunner } from '../worker/job-runner.js';
 
-export const CAN_SHARE = HAS_RANGE_LOCKS;
 const SHARED_LOCK_TIMEOUT_MS = 10_000;
+const LEASE_MS = 2000;
 const CHOICES = {
   compression: ['lz4', 'none'],
   mergePolicy: MERGE_POLICIES,
@@ -41,6 +40,8 @@ export interface Settings {
   shared: boolean;
   lockTimeoutMs: number;
   onWait: Patience['onWait'];
+  /** How long another process's job may be silent before this one does the work itself. */
+  leaseMs: number;
   cacheBytes: number;
   /** No `cacheBytes` was given, so the tree uses the cache that all such trees of a thread share. */
   sharesCache: boolean;
@@ -93,12 +94,6 @@ export function resolveSettings(options: EngineOptions): Settings {
   if (shared && options.readOnly) {
     throw invalidArgument('a tree cannot be both shared and readOnly; refresh() a read-only one');
   }
-  if (shared && !CAN_SHARE) {
-    throw new LsmError(
-      'LSM_UNSUPPORTED',
-      'sharing needs locks on parts of a file, which this system lacks',
-    );
-  }
   return {
     tuning,
     kind: options.kind ?? (tuning.blobThresholdBytes === undefined ? undefined : 'blob'),
@@ -109,12 +104,13 @@ export function resolveSettings(options: EngineOptions): Settings {
     shared,
     lockTimeoutMs: options.lockTimeoutMs ?? (shared ? SHARED_LOCK_TIMEOUT_MS : 0),
     onWait: options.onWait,
+    leaseMs: options.leaseMs ?? LEASE_MS,
     cacheBytes: options.cacheBytes ?? sharedCacheBytes(),
     sharesCache: options.sharesCache ?? options.cacheBytes === undefined,
     compactionJobs: options.compactionJobs,
     threads: options.threads ?? 1,
     temporary: options.temporary ?? false,
-    // The turn may go at any moment, and with it what is held in memory alone.
+    // Another process would append where what is held in memory belongs.
     groupCommit: (options.groupCommit ?? false) && !shared,
     flushEarly: options.flushEarly ?? true,
     deterministic: options.deterministic ?? false,

@@ -1,110 +1,143 @@
-import { hasCode } from '../base/errors.js';
+import { damaged } from '../base/errors.js';
 import { elapsedMs } from '../base/sleep.js';
-import type { Writer } from '../commit/writer.js';
-import type { SharingFile } from '../fs/sharing-file.js';
-import type { FolderContent, FolderReader } from '../open/folder-reader.js';
-import { adopt, adoptLogs, dropMemtables, readBesideWriter } from '../state/adoption.js';
+import { displaced } from '../fs/guarded-file-system.js';
+import type { Rest } from '../open/recovery.js';
+import { adoptFolder, adoptTail, rewindLogs } from '../state/adoption.js';
 import type { TreeState } from '../state/tree-state.js';
-import type { SharedJobs } from './shared-jobs.js';
+import type { Board } from './board.js';
 
 const PLACE_CHECK_MS = 100;
+/** Flushes and compactions change no answer, so only every so many looks ask about them. */
+const LOOKS_PER_REFRESH = 64;
+const UNKNOWN = -1;
 
-/** Keeps a process that shares a tree up to date with what the others write. */
+/** Keeps a process up to date with what the others write, and tells them of its own changes. */
 export class Follower {
-  /** Whether nobody has had the turn since this process did, so its log and memtables still stand. */
-  isLatestWriter = true;
-  /** Seqnos that other processes have used since the tree was opened. */
-  foreignWrites = 0;
-  /** Own writes that were in the active memtable when another process took the turn. */
-  handedOverWrites = 0;
-  /** When there was last something new to read. */
-  lastNewsMs = 0;
-  /** Once the manifest has reached this seqno, all own writes are in tables. */
-  ownEndSeqno = 0;
-  private placeCheckedMs = 0;
+  /** The count of changes that the state has taken in. */
+  private seenChanges = UNKNOWN;
+  /** A process that has only written so far has no need of the others' writes. */
+  private skims: boolean;
+  /** Until the logs have been read again: the seqno that they had reached. */
+  private rewound: number | undefined = undefined;
+  private looks = 0;
+  private placeCheckedMs = elapsedMs();
 
   constructor(
     private readonly state: TreeState,
-    private readonly writer: Writer,
-    private readonly reader: FolderReader,
-    private readonly jobs: SharedJobs,
-    private readonly file: SharingFile,
-  ) {}
+    private readonly board: Board,
+  ) {
+    this.skims = state.settings.shared;
+  }
 
-  /** Without the turn: takes in every write that has been acknowledged. */
-  catchUp(): void {
-    const { state, reader, file } = this;
-    const nowMs = elapsedMs();
+  /** For the first sharer, whose state is all that there is. */
+  startAfresh(): void {
+    this.board.reset();
+    this.seenChanges = 0;
+    this.skims = false;
+  }
+
+  /** Reads what has been skimmed, and skims no more. */
+  readAll(hasLock: boolean): void {
+    if (this.skims) {
+      this.skims = false;
+      this.seenChanges = UNKNOWN;
+      this.rewound ??= this.state.nextSeqno;
+      rewindLogs(this.state);
+    }
+    if (this.rewound !== undefined) this.refresh(hasLock);
+  }
+
+  /** Without the lock. While the newest log goes on, its end shows all that a read depends on. */
+  look(nowMs: number): void {
     if (nowMs - this.placeCheckedMs > PLACE_CHECK_MS) {
-      file.checkPlace();
+      this.board.checkPlace();
       this.placeCheckedMs = nowMs;
     }
-    // The count is read first: whatever comes too late for the reading below raises it again.
-    const changes = file.changes();
-    if (changes === state.peers.seenChanges && !reader.logs.hasGrown()) return;
-    this.lastNewsMs = nowMs;
-    if (changes === state.peers.seenChanges && this.tryReadOn()) return;
-    this.adopt(() => readBesideWriter(state));
-    state.peers.seenChanges = changes;
+    if (this.readOn() !== 'nothing' || ++this.looks % LOOKS_PER_REFRESH === 0) this.refresh(false);
   }
 
-  /** With the lock just acquired: becomes the writer, as after the crash of the last one. */
-  takeOver(): void {
-    const { state, reader, file } = this;
-    file.checkPlace();
-    if (
-      this.isLatestWriter &&
-      file.changes() === state.peers.seenChanges &&
-      state.manifestWatch.isOurs(state.manifest)
-    ) {
-      return;
+  /** With the lock just taken: finds the very end. Returns whether anyone has written. */
+  takeUp(): boolean {
+    const { state } = this;
+    const { nextSeqno } = state;
+    let rest = this.readOn();
+    if (rest === 'no log' || rest === 'gap') {
+      this.refresh(true);
+      rest = this.readOn();
     }
+    const log = state.tail?.log;
+    if (log && rest === 'gap') throw damaged(log.path, log.knownBytes, 'a record is out of turn');
+    // Nobody is writing, so this is what a dead or failed writer has left.
+    if (rest === 'torn') log?.cutTail();
+    return state.nextSeqno !== nextSeqno;
+  }
+
+  /** Takes in new logs and manifests. */
+  refresh(hasLock: boolean): void {
+    const { board, state } = this;
+    const { changes } = board;
+    if (changes !== this.seenChanges || (hasLock && changes % 2 === 1)) {
+      const { manifest } = state;
+      this.seenChanges = UNKNOWN;
+      this.adopt();
+      // What was read during a change may be half of it, and is read again at the next look.
+      if (board.changes === changes) this.seenChanges = changes;
+      if (this.seenChanges % 2 === 0 && state.manifest !== manifest) state.isManifestDurable = true;
+      state.sweep();
+    }
+    if (!hasLock || changes % 2 === 0) return;
+    // Its maker has died or failed, perhaps before the manifest was durable.
+    state.confirmManifest();
+    board.changes = this.seenChanges = changes + 1;
+  }
+
+  announcing<T>(change: () => T): T {
+    const { board } = this;
+    board.checkPlace();
+    // A count that a failed change has left odd is passed over.
+    const changes = 2 * Math.ceil(board.changes / 2);
+    this.seenChanges = UNKNOWN;
+    board.changes = changes + 1;
+    const result = change();
+    this.seenChanges = board.changes = changes + 2;
+    return result;
+  }
+
+  private readOn(): Rest | 'no log' {
+    const { state } = this;
+    const { tail, nextSeqno } = state;
+    if (!tail?.log || this.seenChanges === UNKNOWN) return 'no log';
     try {
-      const { files } = this.adopt(() => reader.readAsWriter());
-      this.writer.recover(files, {});
-      this.isLatestWriter = true;
-    } catch (error) {
-      state.peers.seenChanges = -1;
-      throw error;
+      const rest = adoptTail(state, tail, tail.log, this.skims);
+      return state.tail ? rest : 'no log';
     } finally {
-      reader.logs.close();
+      if (state.nextSeqno !== nextSeqno || !state.tail) this.noteOthers(nextSeqno);
     }
   }
 
-  private tryReadOn(): boolean {
+  private adopt(): void {
     const { state } = this;
+    const { tail } = state;
+    const nextSeqno = this.rewound ?? state.nextSeqno;
+    const ours = state.logged().find(({ log }) => log?.id === state.writes.lastLogId)?.log;
     try {
-      const { nextSeqno } = state;
-      adoptLogs(state, this.reader.logs.readOn());
-      this.foreignWrites += state.nextSeqno - nextSeqno;
-      return true;
-    } catch (error) {
-      state.changed();
-      if (hasCode(error, 'LSM_DAMAGED')) return false;
-      throw error;
+      adoptFolder(state, this.skims);
+    } finally {
+      if (state.nextSeqno !== nextSeqno || state.tail !== tail) this.noteOthers(nextSeqno);
     }
+    this.rewound = undefined;
+    const isLost =
+      ours &&
+      ours.id >= state.manifest.firstLogId &&
+      !state.logged().some(({ log }) => log?.id === ours.id);
+    if (isLost) throw state.fail(displaced(ours.path));
   }
 
-  private adopt(read: () => FolderContent): FolderContent {
-    const { state } = this;
-    const { manifest, nextSeqno } = state;
-    state.changed();
-    const content = read();
-    if (this.isLatestWriter) {
-      this.isLatestWriter = false;
-      this.ownEndSeqno = state.memtables().some(({ count }) => count > 0) ? nextSeqno : 0;
-      this.handedOverWrites += state.active?.count ?? 0;
-      this.writer.logs.close();
-      dropMemtables(state);
-    }
-    adopt(state, content);
-    const { counters, tuning } = state.manifest;
-    this.jobs.noteOtherWriter(
-      counters.compactions !== manifest.counters.compactions ||
-        JSON.stringify(tuning) !== JSON.stringify(manifest.tuning),
-    );
-    this.foreignWrites += Math.max(0, state.nextSeqno - nextSeqno);
-    state.sweep();
-    return content;
+  /** Own writes that another process has written after, or sealed, can no longer be given up. */
+  private noteOthers(sinceSeqno: number): void {
+    const { writes, nextSeqno } = this.state;
+    writes.foreign += Math.max(0, nextSeqno - sinceSeqno);
+    writes.handedOver += writes.abortable;
+    writes.abortable = 0;
   }
 }

@@ -1,187 +1,181 @@
-// Several processes write one tree by taking turns with the writer's lock. Handing over is only
-// letting go of the lock, at any moment between two calls; the next holder recovers as it would
-// after a kill. Without the turn a process reads as a read-only one does, and follows the log.
+// Several processes write one log. docs/sharing.md has the protocol, and why it is safe.
 
-import { closed, messageOf } from '../base/errors.js';
+import { closed } from '../base/errors.js';
 import { elapsedMs, sleep } from '../base/sleep.js';
-import { clearTimeout, setTimeout } from '../base/timers.js';
-import { Writer } from '../commit/writer.js';
-import type { SharingFile } from '../fs/sharing-file.js';
-import type { WriterLock } from '../fs/writer-lock.js';
+import { QUEUE_NAME } from '../fs/file-names.js';
+import { LockFile } from '../fs/lock-file.js';
+import type { Patience, WriterLock } from '../fs/writer-lock.js';
+import type { JobContext } from '../job/job.js';
+import type { Peers, Work } from '../state/peers.js';
 import type { TreeState } from '../state/tree-state.js';
-import type { TurnGate } from '../state/turn-gate.js';
-import type { JobRunner } from '../worker/job-runner.js';
+import type { TreeSetup } from '../worker/protocol.js';
+import { Board } from './board.js';
 import { Follower } from './follower.js';
-import { SharedJobs } from './shared-jobs.js';
-import { Turn } from './turn.js';
+import { resetSharedIds, tied } from './job-ties.js';
+import { Turns } from './turns.js';
+import { LEASE_SLOTS, Upkeep } from './upkeep.js';
 
-/** A reader takes a free turn once nobody has written for this long: it makes reads cheaper. */
-const QUIET_MS = 500;
-const BUSY_TICK_MS = 20;
-const IDLE_TICK_MS = 1000;
+/** After so long there may be much to take in, which is better done before taking the lock. */
+const STALE_MS = 2;
 
-export class Sharing implements TurnGate {
-  readonly writer: Writer;
-  readonly follower: Follower;
-  readonly jobs: SharedJobs;
-  private readonly turn: Turn;
-  /** Calls nest. The turn is the opener's at first. */
+/** The peers of a sharer; or of a writer that has got in between sharers, and keeps the lock. */
+export class Sharing implements Peers {
+  readonly takeTurns: boolean;
+  private readonly turns: Turns;
+  private readonly board: Board;
+  private readonly upkeep: Upkeep;
+  private readonly follower: Follower;
+  /** The open's own turn is the first. */
   private depth = 1;
+  private lookedMs = 0;
   private isClosed = false;
-  private timer: NodeJS.Timeout | undefined = undefined;
-  private isTickSoon = false;
 
   constructor(
     private readonly state: TreeState,
     private readonly lock: WriterLock,
-    private readonly file: SharingFile,
+    isFirst: boolean,
   ) {
-    this.jobs = new SharedJobs(state, file);
-    state.gate = this;
-    this.writer = new Writer(state);
-    this.follower = new Follower(state, this.writer, state.reader, this.jobs, file);
-    this.turn = new Turn(lock);
-    this.turn.startClock(0);
-    this.schedule();
-  }
-
-  get isInCall(): boolean {
-    return this.depth > 0;
-  }
-
-  newRunner(): JobRunner {
-    return this.jobs.newRunner();
-  }
-
-  /** Starts a call that needs the turn, and waits for that. `leave` must follow. */
-  enter(): void {
-    if (!this.enterIfHeld()) this.lock.acquire(this.state.settings, () => this.tryEnter(true));
-  }
-
-  /** As `enter`, with the event loop running. */
-  async enterAsync(): Promise<void> {
-    await this.lock.acquireAsync(this.state.settings, () => this.tryEnter(true));
-  }
-
-  enterIfHeld(): boolean {
-    if (this.depth === 0 && (this.isClosed || !this.turn.resume())) return false;
-    this.depth++;
-    return true;
-  }
-
-  /** As `enter`, if that needs no wait. Without `mayQueue` it asks nobody to hand over. */
-  tryEnter(mayQueue = false): boolean {
-    if (this.isClosed) throw closed('tree');
-    if (this.enterIfHeld()) return true;
-    if (this.state.failure) throw this.state.failure;
-    if (!mayQueue && this.file.hasWaiters()) return false;
-    if (!this.lock.tryAcquire(mayQueue)) return false;
-    this.turn.begin();
-    this.depth = 1;
+    const { fs, shared, leaseMs } = state.settings;
+    const { folder } = state.layout;
+    this.takeTurns = shared;
+    this.turns = new Turns(lock);
+    this.board = new Board(fs, folder);
+    this.follower = new Follower(state, this.board);
     try {
-      const startMs = elapsedMs();
-      this.follower.takeOver();
-      this.turn.startClock(elapsedMs() - startMs);
+      if (isFirst) {
+        this.follower.startAfresh();
+        resetSharedIds(fs, state.setup);
+        LockFile.open(fs, folder, QUEUE_NAME).close();
+      } else this.board.checkLock();
+      this.upkeep = new Upkeep(fs, folder, leaseMs);
     } catch (error) {
-      this.depth = 0;
-      this.release();
+      this.board.close();
       throw error;
     }
-    return true;
+    state.reader.logMode = 'write';
+  }
+
+  get areHeldUp(): boolean {
+    return this.takeTurns && this.depth > 0;
+  }
+
+  /** Whether the logs must go into tables before anything is added to them. */
+  get areLogsInDoubt(): boolean {
+    return this.state.manifest.firstLogId < this.board.firstSoundLogId;
+  }
+
+  /** In a turn, once the logs are sound: later processes go on where this one stops. */
+  join(): void {
+    if (this.takeTurns) this.board.join();
+  }
+
+  catchUp(): void {
+    this.readAll();
+    this.look();
+  }
+
+  readAll(): void {
+    this.follower.readAll(this.depth > 0);
+  }
+
+  refresh(): void {
+    this.look();
+    this.follower.refresh(this.depth > 0);
+  }
+
+  enter(patience?: Patience): void {
+    if (this.tryEnter()) return;
+    try {
+      const startMs = elapsedMs();
+      do sleep(this.wait(elapsedMs() - startMs, patience));
+      while (!this.tryEnter());
+    } finally {
+      this.stopWaiting();
+    }
+  }
+
+  tryEnter(): boolean {
+    if (this.isClosed) throw closed('tree');
+    if (this.depth > 0) return ++this.depth > 0;
+    const nowMs = elapsedMs();
+    if (nowMs - this.lookedMs > STALE_MS) this.look();
+    if (!this.turns.tryStart(nowMs)) return false;
+    this.depth = 1;
+    this.lookedMs = nowMs;
+    try {
+      this.turns.signIn(this.follower.takeUp());
+      return true;
+    } catch (error) {
+      this.leave();
+      throw error;
+    }
+  }
+
+  wait(waitedMs: number, patience: Patience = this.state.settings): number {
+    return this.turns.wait(patience, waitedMs);
+  }
+
+  stopWaiting(): void {
+    if (!this.isClosed) this.lock.stopWaiting();
   }
 
   leave(): void {
-    const { turn } = this;
-    if (this.depth > 1 || this.isClosed) return void this.depth--;
-    const { isAsked } = turn;
-    if (isAsked) this.flushForTheNext();
-    this.depth = 0;
-    if (isAsked || !turn.isWatched) this.release();
-    else turn.pause();
-    if (!this.isTickSoon && !this.jobs.isIdle) this.schedule();
+    if (--this.depth === 0 && !this.isClosed) this.turns.end();
   }
 
-  /** Gives the turn up now, if this process has it and is in no call that needs it. */
-  handOver(): void {
-    if (this.depth === 0 && !this.isClosed && this.turn.resume()) this.release();
+  isShutOut(): boolean {
+    return this.depth === 0 && this.turns.wasRefused && !this.lock.holder().takesTurns;
   }
 
-  /** Before each read. */
-  catchUp(): void {
-    if (this.turn.isHeld) return;
-    const { follower } = this;
-    follower.catchUp();
-    if (elapsedMs() - follower.lastNewsMs < QUIET_MS) return;
-    follower.lastNewsMs = elapsedMs();
-    if (this.turn.isWatched) this.inBackground(() => this.tryEnter() && this.leave());
+  announcing<T>(change: () => T): T {
+    return this.follower.announcing(change);
   }
 
-  /** Whether the turn has gone, and another process has flushed all that this one wrote. */
-  isFlushedElsewhere(): boolean {
-    if (this.turn.isHeld) return false;
-    const { follower, state } = this;
-    follower.catchUp();
-    return !follower.isLatestWriter && follower.ownEndSeqno <= state.manifest.endSeqno;
+  areAbsent(): boolean {
+    return !this.board.hasOthers();
   }
 
-  /** Does what closing needs, if that can be done without the turn. */
-  leaveForGood(): boolean {
-    if (!this.isFlushedElsewhere()) return false;
-    while (!this.jobs.abandon()) sleep(1);
-    this.writer.confirmManifest();
-    return true;
+  checkSync(firstLogId: number): void {
+    this.board.checkSync(firstLogId);
   }
 
-  /** The lock stays as it is, for the caller to close. */
+  noteFailedSync(logId: number): void {
+    this.board.firstSoundLogId = Math.max(this.board.firstSoundLogId, logId + 1);
+  }
+
+  /** Beside a writer that keeps the lock, nobody else could install a result. */
+  isTaken(work: Work): boolean {
+    return this.takeTurns && this.upkeep.isTaken(work);
+  }
+
+  startWork(work: Work): void {
+    this.upkeep.start(work);
+  }
+
+  endWork(work: Work): void {
+    if (!this.isClosed) this.upkeep.end(work);
+  }
+
+  isAnyWorkUnderWay(): boolean {
+    return this.upkeep.isAnyUnderWay();
+  }
+
+  equip(context: JobContext, setup: TreeSetup, work?: Work): [JobContext, TreeSetup] {
+    const ties = { token: this.upkeep.token, leaseSlot: work && LEASE_SLOTS[work] };
+    return [tied(context, { ...setup, ties }), { ...setup, ties }];
+  }
+
   close(): void {
     this.isClosed = true;
-    clearTimeout(this.timer);
-    this.turn.close();
-  }
-
-  private release(): void {
-    this.follower.lastNewsMs = elapsedMs();
-    this.turn.release();
-  }
-
-  /** Quicker than that the next holder replays the log, and then flushes it. */
-  private flushForTheNext(): void {
-    const { writer, state } = this;
-    this.inBackground(() => {
-      const abortable = state.active?.count ?? 0;
-      const isFlushed = writer.startFlush();
-      this.follower.handedOverWrites += abortable;
-      writer.scheduler.wait(isFlushed, 'flushes');
-    });
-  }
-
-  private schedule(): void {
-    clearTimeout(this.timer);
-    this.isTickSoon = !this.jobs.isIdle;
-    const waitMs = this.isTickSoon ? BUSY_TICK_MS : IDLE_TICK_MS;
-    this.timer = setTimeout(() => this.tick(), waitMs).unref();
-  }
-
-  /** Moves an idle process's pin along, and comes back for the results of its jobs. */
-  private tick(): void {
-    this.turn.checkWatcher();
-    this.inBackground(() => {
-      if (!this.turn.isWatched) this.handOver();
-      if (!this.turn.isHeld) this.follower.catchUp();
-      this.state.sweep();
-      if (!this.jobs.hasResult() || !this.tryEnter(true)) return;
-      this.writer.scheduler.advance();
-      this.leave();
-    });
-    this.schedule();
-  }
-
-  /** Nobody has asked for this work, so its failure is left to the next call that needs it. */
-  private inBackground(work: () => void): void {
     try {
-      work();
-    } catch (error) {
-      this.state.settings.logger.debug(`sharing: ${messageOf(error)}`);
+      this.upkeep.close();
+      this.board.close();
+    } finally {
+      this.lock.close();
     }
+  }
+
+  private look(): void {
+    if (this.depth === 0) this.follower.look((this.lookedMs = elapsedMs()));
   }
 }

@@ -1,56 +1,88 @@
 // How what another process has written becomes a tree's state.
 
-import { brokenInvariant } from '../base/errors.js';
 import { displaced } from '../fs/guarded-file-system.js';
-import type { Manifest } from '../manifest/manifest.js';
+import { liveIds, type Manifest } from '../manifest/manifest.js';
+import { Memtable, newArena } from '../memtable/memtable.js';
+import { liveFiles } from '../open/folder-contents.js';
 import type { FolderContent } from '../open/folder-reader.js';
-import type { Sealed } from '../open/recovery.js';
-import { droppedFiles } from './file-lifetimes.js';
+import { type Logged, type Reading, readOn, type Rest } from '../open/recovery.js';
+import type { Log } from '../wal/log.js';
+import { expectedMemtableBytes } from './memtable-room.js';
 import type { TreeState } from './tree-state.js';
 
-export function readBesideWriter(state: TreeState): FolderContent {
-  const { pins } = state.peers;
-  if (!pins) throw brokenInvariant('a tree that is not shared has no other writer');
-  // Also if the reading fails, a memtable may have gained range tombstones.
-  state.changed();
-  return state.reader.readBesideWriter(pins);
+/** Brings the state up to date with the folder, at the cost of what is new. */
+export function adoptFolder(state: TreeState, skims = false): void {
+  const known = state.logged();
+  const memtables = state.memtables();
+  try {
+    state.reader.readBesideWriter(known, reading(state, skims), (content) => {
+      adoptManifest(state, content);
+      adoptLogs(state, known, content.logged);
+    });
+  } finally {
+    // Also if the reading has failed, a memtable may have grown, or gained range tombstones.
+    state.changed();
+    const kept = state.memtables();
+    for (const memtable of memtables) {
+      if (!kept.includes(memtable)) state.pinnedViews.retire(memtable);
+    }
+  }
 }
 
-export function adopt(state: TreeState, { manifest, files, recovered }: FolderContent): void {
+/** Takes in what has been appended to the newest log, while that has not ended. */
+export function adoptTail(state: TreeState, tail: Logged, log: Log, skims: boolean): Rest {
+  const { memtable } = tail;
+  const rangeDeletes = memtable.rangeDeletes.length;
+  try {
+    return readOn(tail, log, reading(state, skims));
+  } finally {
+    if (tail.memtable.rangeDeletes.length !== rangeDeletes) state.changed();
+    if (tail.memtable !== memtable) {
+      state.changed();
+      state.pinnedViews.retire(memtable);
+    }
+    if (log.isEnded) state.seal();
+  }
+}
+
+/** Makes the next reading start each log from the front. */
+export function rewindLogs(state: TreeState): void {
+  for (const logged of state.logged()) {
+    logged.memtable = new Memtable(newArena(0), logged.memtable.firstSeqno);
+    logged.log?.rewind();
+  }
+  state.changed();
+}
+
+function reading(state: TreeState, skims: boolean): Reading {
+  return { expectedBytes: skims ? 0 : expectedMemtableBytes(state), skims };
+}
+
+function adoptManifest(state: TreeState, content: FolderContent): void {
   const { manifest: known, layout, othersReads } = state;
+  const { manifest } = content;
   if (manifest.treeId !== known.treeId || manifest.generation < known.generation) {
     throw displaced(layout.folder);
   }
   if (manifest.generation > known.generation) {
-    state.peers.pins?.add(manifest.generation);
+    state.pins?.add(manifest);
     state.manifest = withKnownFiles(manifest, known);
+    state.isManifestDurable = false;
     othersReads.gets += manifest.counters.gets - known.counters.gets;
     othersReads.blockSearches += manifest.counters.blockSearches - known.counters.blockSearches;
-    const kept = [...manifest.levels.flat(), ...manifest.blobs];
-    for (const [file, born] of droppedFiles(layout, known.levels.flat(), known.blobs, kept)) {
-      state.obsoleteFiles.diedElsewhere(file, manifest.generation, born);
-    }
-    state.changed();
+    const isReshaped =
+      manifest.counters.compactions !== known.counters.compactions ||
+      JSON.stringify(manifest.tuning) !== JSON.stringify(known.tuning);
+    if (isReshaped) state.foreignReshapings++;
+    const live = liveIds(manifest);
+    state.obsoleteFiles.add(liveFiles(layout, known).filter(({ id }) => !live.has(id)));
   }
-  adoptLogs(state, recovered);
-  if (state.gate?.isInCall) state.skipUsedIds(files);
+  state.noteListing(content);
 }
 
-export function adoptLogs(state: TreeState, recovered: Sealed[]): void {
-  const memtables = recovered.map(({ memtable }) => memtable);
-  const gone = state.sealed.filter(({ memtable }) => !memtables.includes(memtable));
-  const isSame = gone.length === 0 && memtables.length === state.sealed.length;
-  state.sealed.splice(0, Infinity, ...recovered);
-  if (!isSame || memtables.some(({ rangeDeletes }) => rangeDeletes.length > 0)) state.changed();
-  for (const { memtable } of gone) state.pinnedViews.retire(memtable);
-}
-
-/** Forgets this process's own memtables. A flush may still be reading a sealed one's arena. */
-export function dropMemtables(state: TreeState): void {
-  if (state.active) state.pinnedViews.retire(state.active);
-  state.active = undefined;
-  state.sealed.length = 0;
-  state.changed();
+function adoptLogs(state: TreeState, known: Logged[], logged: Logged[]): void {
+  state.setLogged(logged);
+  for (const { log } of known.filter((old) => !logged.includes(old))) log?.close();
 }
 
 /**

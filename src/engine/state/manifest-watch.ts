@@ -15,22 +15,14 @@ export class ManifestWatch {
     private readonly folder: string | undefined,
   ) {}
 
-  /** Call when the manifest on disk is known to be ours. */
-  accept(): void {
-    if (this.folder !== undefined) this.note(this.fs.status(join(this.folder, MANIFEST_NAME)));
+  /** Call when the manifest on disk is known to be ours, or with the status that ours had. */
+  accept(status?: FileStatus): void {
+    if (this.folder === undefined) return;
+    this.note(status ?? this.fs.status(join(this.folder, MANIFEST_NAME)));
   }
 
-  isOurs(ours: Manifest): boolean {
-    try {
-      this.check(ours);
-      return true;
-    } catch {
-      return false;
-    }
-  }
-
-  /** Throws unless it is ours. Returns whether anyone has touched it all the same. */
-  check(ours: Manifest): boolean {
+  /** Throws unless it is ours, or one that may follow. Returns whether anyone has touched it all the same. */
+  check(ours: Manifest, mayBeLater = false): boolean {
     const { known, folder } = this;
     if (folder === undefined) return false;
     const path = join(folder, MANIFEST_NAME);
@@ -42,6 +34,7 @@ export class ManifestWatch {
       status.bytes === known.bytes;
     if (!isUntouched) {
       const { treeId, generation, endSeqno } = readManifest(this.fs, folder);
+      if (mayBeLater && treeId === ours.treeId && generation > ours.generation) return true;
       if (treeId !== ours.treeId || generation !== ours.generation || endSeqno !== ours.endSeqno) {
         throw displaced(path);
       }

@@ -1,48 +1,30 @@
-import { join } from '../base/paths.js';
-import { type FoundFile, OBSOLETE_NAME } from '../fs/file-names.js';
-import { type FileSystem, readNote, removeIfPossible, writeNote } from '../fs/file-system.js';
-import { isPinned } from '../fs/reader-pins.js';
-import type { Manifest } from '../manifest/manifest.js';
-
-/** A file belonged to the manifests with first ≤ generation < end. */
-type Lifetime = [first: number, end: number];
-
-interface Obsolete {
-  file: FoundFile;
-  lifetime: Lifetime;
-  /** Another process has dropped it. We only have to stop reading it. */
-  isForeign?: boolean;
-}
-
-/** A log is read only while a reader opens, which is when it pins generation 0. */
-const LOG_LIFETIME: Lifetime = [0, 1];
+import { basename, dirname } from '../base/paths.js';
+import type { FoundFile } from '../fs/file-names.js';
+import { type FileSystem, removeIfPossible } from '../fs/file-system.js';
+import { isPinned, type PastPins } from '../fs/reader-pins.js';
 
 /** Deletes the files that the manifest has dropped, once nobody reads them any more. */
 export class ObsoleteFiles {
-  private readonly obsolete = new Map<string, Obsolete>();
-  private hasNote = false;
+  private readonly obsolete = new Map<string, { file: FoundFile; isLetGo: boolean }>();
 
   constructor(
     private readonly fs: FileSystem,
-    /** Where other processes pin what they read; none can read a temporary tree. */
-    private readonly sharedFolder: string | undefined,
+    /** None for a temporary tree, which no other process can read. */
+    readonly pastPins: PastPins | undefined,
+    /** A reader only stops reading them. */
+    private readonly deletes: boolean,
     private readonly letGo: (file: FoundFile) => void,
   ) {}
 
   get hasWork(): boolean {
-    return this.obsolete.size > 0;
+    return this.obsolete.size > 0 || this.pastPins?.isEmpty === false;
   }
 
-  /** Takes note of a file that is no part of `generation` or any later one. */
-  died(file: FoundFile, generation: number, bornGeneration = 0): void {
-    const lifetime: Lifetime = file.kind === 'log' ? LOG_LIFETIME : [bornGeneration, generation];
-    const known = this.obsolete.get(file.path);
-    this.obsolete.set(file.path, { file, lifetime: known?.lifetime ?? lifetime });
-  }
-
-  /** As `died`, when the manifest without the file is another process's. */
-  diedElsewhere(file: FoundFile, generation: number, bornGeneration = 0): void {
-    this.obsolete.set(file.path, { file, lifetime: [bornGeneration, generation], isForeign: true });
+  /** Takes note of files that are no part of the present manifest, or of any later one. */
+  add(files: readonly FoundFile[]): void {
+    for (const file of files) {
+      if (!this.obsolete.has(file.path)) this.obsolete.set(file.path, { file, isLetGo: false });
+    }
   }
 
   /** No file is both live and due for removal. Says what is broken if one of these would be. */
@@ -52,62 +34,34 @@ export class ObsoleteFiles {
     return found && `${found.file.path} is due for removal`;
   }
 
-  /** Takes over the files that earlier writers left, and what the last one knew of them. */
-  inherit(files: FoundFile[], { generation, nextFileId }: Manifest): void {
-    const noted = files.length > 0 ? this.readLifetimes() : {};
-    for (const file of files) {
-      const [first, end] = noted[file.id] ?? [0, generation];
-      // No manifest has named such a file, and its id may be used again: it must not go later.
-      if (file.id >= nextFileId) removeIfPossible(this.fs, file.path);
-      else this.died(file, end, first);
+  /** Closes those that this process needs no more. That must come before it gives up their pin. */
+  release(isNeeded: (fileId: number) => boolean): void {
+    for (const entry of this.obsolete.values()) {
+      if (entry.isLetGo || isNeeded(entry.file.id)) continue;
+      this.letGo(entry.file);
+      entry.isLetGo = true;
+      if (!this.deletes) this.obsolete.delete(entry.file.path);
     }
   }
 
-  /** Tells the next writer when the remaining files lived, or any old reader would pin them all. */
-  bequeath(): void {
-    if (this.sharedFolder === undefined) return;
-    const path = join(this.sharedFolder, OBSOLETE_NAME);
-    const lifetimes = [...this.obsolete.values()].map(({ file, lifetime }) => [file.id, lifetime]);
-    if (this.hasNote) removeIfPossible(this.fs, path);
-    if (this.hasWork) writeNote(this.fs, path, JSON.stringify(Object.fromEntries(lifetimes)));
-  }
-
-  /** Deletes what it can. `generations` are those that this process's snapshots hold. */
-  sweep(generations: readonly number[], mayDelete: () => boolean): void {
-    const answers = new Map<string, boolean>();
-    let isAllowed: boolean | undefined;
-    for (const { file, lifetime, isForeign } of this.obsolete.values()) {
-      const [first, end] = lifetime;
-      if (generations.some((generation) => first <= generation && generation < end)) continue;
-      if (!isForeign) {
-        const isRead = answers.get(`${first}-${end}`) ?? this.isReadElsewhere(first, end);
-        answers.set(`${first}-${end}`, isRead);
-        if (isRead) continue;
+  /** Deletes those that no process needs. `prepare` comes first, and throws if none may go now. */
+  sweep(prepare: () => void): void {
+    if (!this.deletes || !this.hasWork) return;
+    try {
+      const isRead = this.pastPins ? this.pastPins.survey() : () => false;
+      const free = [...this.obsolete.values()].filter(
+        ({ file, isLetGo }) => isLetGo && isRead?.(file.id) === false,
+      );
+      if (free.length > 0) prepare();
+      for (const { file } of free) {
+        // A process that may still append to a log, or sync it, holds a share of its lock.
+        if (file.kind === 'log' && isPinned(this.fs, dirname(file.path), basename(file.path))) {
+          continue;
+        }
+        if (removeIfPossible(this.fs, file.path)) this.obsolete.delete(file.path);
       }
-      this.letGo(file);
-      // A file that will not go is left to the next writer that opens the tree.
-      if (!isForeign && (isAllowed ??= mayDelete())) removeIfPossible(this.fs, file.path);
-      this.obsolete.delete(file.path);
-    }
-  }
-
-  private readLifetimes(): Record<number, Lifetime | undefined> {
-    if (this.sharedFolder === undefined) return {};
-    const text = readNote(this.fs, join(this.sharedFolder, OBSOLETE_NAME));
-    this.hasNote ||= text !== '';
-    try {
-      return JSON.parse(text) as Record<number, Lifetime>;
     } catch {
-      // The note is not synced, so it may be torn. Without it, files only stay longer.
-      return {};
-    }
-  }
-
-  private isReadElsewhere(first: number, end: number): boolean {
-    try {
-      return this.sharedFolder !== undefined && isPinned(this.fs, this.sharedFolder, first, end);
-    } catch {
-      return true;
+      // They stay for the next sweep, or for the next writer.
     }
   }
 }

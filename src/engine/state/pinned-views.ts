@@ -1,10 +1,11 @@
+import type { Manifest } from '../manifest/manifest.js';
 import type { Memtable } from '../memtable/memtable.js';
 import type { View } from '../read/view.js';
 import { arenaPool } from '../memtable/arena-pool.js';
 
 /** What an earlier view needs to stay. */
 interface Needs {
-  generation: number;
+  manifest: Manifest;
   memtables: readonly Memtable[];
 }
 
@@ -21,15 +22,15 @@ export class PinnedViews {
   constructor(private readonly onRelease: () => void) {}
 
   add(view: View): void {
-    const needs = { generation: view.manifest.generation, memtables: view.memtables };
+    const needs = { manifest: view.manifest, memtables: view.memtables };
     this.pinned.add(needs);
     this.needsOf.set(view, needs);
     this.collected.register(view, needs, needs);
   }
 
-  /** Keeps a generation's files until the result is called. They go at the next sweep. */
-  hold(generation: number): () => void {
-    const needs = { generation, memtables: [] };
+  /** Keeps files and memtables until the result is called. They go at the next sweep. */
+  hold(manifest: Manifest, memtables: readonly Memtable[] = []): () => void {
+    const needs = { manifest, memtables };
     this.pinned.add(needs);
     return () => this.pinned.delete(needs);
   }
@@ -39,8 +40,8 @@ export class PinnedViews {
     if (needs) this.remove(needs);
   }
 
-  generations(): number[] {
-    return [...this.pinned].map(({ generation }) => generation);
+  manifests(): Manifest[] {
+    return [...new Set([...this.pinned].map(({ manifest }) => manifest))];
   }
 
   /** Takes note of a memtable that no later view will have. */

@@ -1,50 +1,66 @@
 import { brokenInvariant, LsmError, messageOf } from '../base/errors.js';
-import type { FoundFile, Layout } from '../fs/file-names.js';
-import { removeIfPossible } from '../fs/file-system.js';
+import { join } from '../base/paths.js';
+import { type FoundFile, type Layout, MANIFEST_NAME } from '../fs/file-names.js';
+import { removeIfPossible, syncName } from '../fs/file-system.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
+import { type OwnPins, PastPins } from '../fs/reader-pins.js';
 import type { JobContext } from '../job/job.js';
 import { applyEdit, type Edit } from '../manifest/edit.js';
 import { brokenByEdit } from '../manifest/invariants.js';
-import type { Counters, Manifest } from '../manifest/manifest.js';
-import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
+import { type Counters, FORMAT, liveIds, type Manifest } from '../manifest/manifest.js';
+import { publishManifest, stageManifest, wasRefused } from '../manifest/manifest-file.js';
 import type { Memtable } from '../memtable/memtable.js';
 import { liveFiles } from '../open/folder-contents.js';
-import type { FolderReader } from '../open/folder-reader.js';
+import type { FolderReader, Listing } from '../open/folder-reader.js';
 import type { OpenFolder } from '../open/open-folder.js';
-import type { Sealed } from '../open/recovery.js';
+import { dismissEarlierSharers } from '../open/other-writers.js';
+import type { Logged } from '../open/recovery.js';
 import type { Settings } from '../open/settings.js';
 import { ReadContext } from '../read/read-context.js';
 import { View } from '../read/view.js';
 import { replyCount } from '../worker/channel.js';
 import { type JobRunner, WorkerRunner } from '../worker/job-runner.js';
-import { drawFileId, type TreeSetup } from '../worker/protocol.js';
+import { drawFileId, raiseFileId, type TreeSetup } from '../worker/protocol.js';
 import { ReadPool } from '../worker/read-pool.js';
-import { droppedFiles, markBirths } from './file-lifetimes.js';
 import { ManifestWatch } from './manifest-watch.js';
 import { ObsoleteFiles } from './obsolete-files.js';
-import { Peers } from './peers.js';
+import { NoPeers, type Peers, type Work } from './peers.js';
 import { PinnedViews } from './pinned-views.js';
-import type { TurnGate } from './turn-gate.js';
 
 /** What a tree consists of right now. Only the files of this folder change that. */
 export class TreeState {
   readonly layout: Layout;
   readonly reads: ReadContext;
   readonly setup: TreeSetup;
+  /** As a tree without peers needs it. */
   readonly jobContext: JobContext;
   readonly obsoleteFiles: ObsoleteFiles;
   /** Present with more than one thread. */
   readonly readPool: ReadPool | undefined;
   manifest: Manifest;
+  /** Until it is, a power cut could bring the last one back, with all that that needs. */
+  isManifestDurable: boolean;
   /** Oldest first. */
-  readonly sealed: Sealed[];
-  /** Made by the first write that needs it. */
-  active: Memtable | undefined = undefined;
+  sealed: Logged[] = [];
+  /** What takes the next write. It is made by the first that needs it. */
+  tail: Logged | undefined = undefined;
+  /** Files that no manifest of ours has named: leftovers, or another process's work under way. */
+  strays: FoundFile[] = [];
+  /** How often another process has compacted or changed options. Our plans do not outlast that. */
+  foreignReshapings = 0;
+  readonly writes = {
+    /** Own writes at the very end of the active memtable, and the log of the last. */
+    abortable: 0,
+    lastLogId: 0,
+    /** Totals: other processes' writes, and our own that were unflushed when those came. */
+    foreign: 0,
+    handedOver: 0,
+  };
   /** Set when the disk's state is in doubt. Writes are then refused until the tree is reopened. */
   failure: LsmError | undefined = undefined;
-  /** Present in a shared tree. */
-  gate: TurnGate | undefined = undefined;
-  readonly peers: Peers;
+  peers: Peers;
+  /** Present if another process may delete files. */
+  readonly pins: OwnPins | undefined;
   readonly reader: FolderReader;
   readonly manifestWatch: ManifestWatch;
   readonly pinnedViews = new PinnedViews(() => this.sweep());
@@ -56,14 +72,16 @@ export class TreeState {
     opened: OpenFolder,
     readonly settings: Settings,
   ) {
-    const { fs, temporary } = settings;
+    const { fs, temporary, readOnly } = settings;
     const { layout, manifest } = opened;
     this.layout = layout;
     this.manifest = manifest;
     this.othersReads = { ...manifest.counters };
     this.reader = opened.reader;
-    this.peers = new Peers(opened.lock, opened.pins);
-    this.sealed = opened.recovered;
+    this.isManifestDurable = opened.wasCreated || temporary;
+    this.peers = new NoPeers(opened.lock);
+    this.pins = opened.pins;
+    this.setLogged(opened.logged);
     this.manifestWatch = new ManifestWatch(fs, temporary ? undefined : layout.folder);
     this.reads = new ReadContext(
       fs,
@@ -80,22 +98,27 @@ export class TreeState {
       nextFileId: new BigInt64Array(new SharedArrayBuffer(8)),
       replyCount: settings.newRunner ? new Int32Array(new SharedArrayBuffer(4)) : replyCount,
     };
-    this.skipUsedIds(opened.files);
     this.jobContext = { fs, layout, newFileId: () => drawFileId(this.setup), checkIn() {} };
     this.obsoleteFiles = new ObsoleteFiles(
       fs,
-      temporary ? undefined : layout.folder,
+      temporary || readOnly ? undefined : new PastPins(fs, layout.folder),
+      !readOnly,
       ({ id, path }) => {
         this.reads.forget(id, path);
         this.readPool?.closeFiles();
       },
     );
+    this.noteListing(opened);
     const { threads, cacheBytes } = settings;
     this.readPool = threads > 1 ? new ReadPool(this.setup, threads, cacheBytes) : undefined;
   }
 
+  get active(): Memtable | undefined {
+    return this.tail?.memtable;
+  }
+
   get nextSeqno(): number {
-    return (this.active ?? this.sealed.at(-1)?.memtable ?? this.manifest).endSeqno;
+    return ((this.tail ?? this.sealed.at(-1))?.memtable ?? this.manifest).endSeqno;
   }
 
   view(): View {
@@ -114,10 +137,21 @@ export class TreeState {
     };
   }
 
+  /** Oldest first. */
+  logged(): Logged[] {
+    return this.tail ? [...this.sealed, this.tail] : [...this.sealed];
+  }
+
+  setLogged(logged: readonly Logged[]): void {
+    this.sealed = [...logged];
+    this.tail = logged.at(-1)?.log?.isEnded === false ? this.sealed.pop() : undefined;
+  }
+
   /** Newest first. */
   memtables(): Memtable[] {
-    const sealed = this.sealed.map(({ memtable }) => memtable).reverse();
-    return this.active ? [this.active, ...sealed] : sealed;
+    return this.logged()
+      .map(({ memtable }) => memtable)
+      .reverse();
   }
 
   /** Makes the next read build a new view. */
@@ -126,29 +160,60 @@ export class TreeState {
     this.current = undefined;
   }
 
-  seal(logId: number, logBytes: number): void {
-    if (this.active) this.sealed.push({ memtable: this.active, logId, logBytes });
-    this.active = undefined;
-    this.changed();
+  /** The active memtable takes no more writes. */
+  seal(): void {
+    if (this.tail) this.sealed.push(this.tail);
+    this.tail = undefined;
   }
 
-  /** Drops the oldest sealed memtable, whose table the manifest now has. */
+  /** Drops the oldest sealed memtable, whose log the manifest needs no more. */
   flushed(): void {
-    const [{ memtable, logId }] = this.sealed.splice(0, 1);
+    const [{ memtable, log }] = this.sealed.splice(0, 1);
     this.pinnedViews.retire(memtable);
-    if (logId !== 0) {
-      this.obsoleteFiles.died({ kind: 'log', id: logId, path: this.layout.path('log', logId) }, 0);
-    }
     this.changed();
+    log?.close();
+    if (log) this.obsoleteFiles.add([{ kind: 'log', id: log.id, path: log.path }]);
+  }
+
+  /** Takes note of what lies in the folder beside the present manifest. */
+  noteListing({ files, pinned, manifestStatus }: Listing): void {
+    const { manifest, obsoleteFiles } = this;
+    this.manifestWatch.accept(manifestStatus);
+    if (this.settings.readOnly) return;
+    raiseFileId(
+      this.setup,
+      files.reduce((next, { id }) => Math.max(next, id + 1), manifest.nextFileId),
+    );
+    for (const generation of pinned) {
+      if (generation < manifest.generation) obsoleteFiles.pastPins?.add(generation);
+    }
+    obsoleteFiles.add(files.filter(({ kind, id }) => kind === 'log' && id < manifest.firstLogId));
+    // By id, not by path: a level folder may go by two names.
+    this.strays = files.filter(({ kind, id }) => kind !== 'log' && !liveIds(manifest).has(id));
+  }
+
+  /** In a turn, with the newest manifest: while no job runs, what it does not name is left over. */
+  condemnStrays(): void {
+    if (this.strays.length === 0 || this.peers.isAnyWorkUnderWay()) return;
+    const live = liveIds(this.manifest);
+    this.obsoleteFiles.add(this.strays.splice(0).filter(({ id }) => !live.has(id)));
+    this.sweep();
+  }
+
+  /** Its writer may have died between renaming it and syncing that. */
+  confirmManifest(): void {
+    if (!this.isManifestDurable) {
+      syncName(this.settings.fs, join(this.layout.folder, MANIFEST_NAME));
+    }
+    this.isManifestDurable = true;
   }
 
   /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
   install(edit: Edit): void {
-    if (this.gate && !this.gate.isInCall) {
+    if (this.peers.takeTurns && !this.peers.areHeldUp) {
       throw brokenInvariant('a change was made without the turn');
     }
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
-    markBirths(edit, this.manifest.generation + 1);
     const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
     const broken =
       brokenByEdit(this.manifest, edit, next) ?? this.obsoleteFiles.brokenBy(edit.added ?? []);
@@ -157,42 +222,30 @@ export class TreeState {
       throw brokenInvariant(broken);
     }
     if (!this.settings.temporary) this.persist(next, edit);
-    const kept = [...(edit.added ?? []), ...next.blobs];
-    for (const [file, born] of droppedFiles(
-      this.layout,
-      edit.removed ?? [],
-      this.manifest.blobs,
-      kept,
-    )) {
-      this.obsoleteFiles.died(file, next.generation, born);
-    }
+    const kept = new Set([...(edit.added ?? []), ...next.blobs].map(({ id }) => id));
+    const isGone = ({ id }: { id: number }): boolean => !kept.has(id);
+    const levels = [(edit.removed ?? []).filter(isGone)];
+    this.obsoleteFiles.add(
+      liveFiles(this.layout, { levels, blobs: this.manifest.blobs.filter(isGone) }),
+    );
+    this.obsoleteFiles.pastPins?.add(this.manifest.generation);
     this.manifest = next;
     this.changed();
   }
 
-  /** Moves the counter of file ids past all that exist or are reserved. */
-  skipUsedIds(files: FoundFile[]): void {
-    const { nextFileId } = this.setup;
-    const first = Math.max(this.manifest.nextFileId, Number(nextFileId[0]));
-    const next = files.reduce((next, { id }) => Math.max(next, id + 1), first);
-    nextFileId[0] = BigInt(this.peers.firstUnreservedId(next));
+  newLogId(): number {
+    return this.peers.equip(this.jobContext, this.setup)[0].newFileId();
   }
 
-  runnerFor(context: JobContext, setup: TreeSetup): JobRunner {
+  newRunner(work: Work): JobRunner {
     const { newRunner, logger } = this.settings;
+    const [context, setup] = this.peers.equip(this.jobContext, this.setup, work);
     return newRunner?.(context, setup.replyCount) ?? new WorkerRunner(context, setup, logger);
-  }
-
-  /** Keeps the files of the present manifest, for a job that reads them, until the result is called. */
-  holdFiles(): () => void {
-    return this.pinnedViews.hold(this.manifest.generation);
   }
 
   /** Removes the files that an edit would have added. */
   discard(edit: Edit): void {
-    const kept = new Set(
-      [...this.manifest.levels.flat(), ...this.manifest.blobs].map(({ id }) => id),
-    );
+    const kept = liveIds(this.manifest);
     const content = { levels: [edit.added ?? []], blobs: edit.blobs ?? [] };
     for (const { id, path } of liveFiles(this.layout, content)) {
       if (!kept.has(id)) removeIfPossible(this.settings.fs, path);
@@ -201,16 +254,16 @@ export class TreeState {
 
   /** Frees the files and memory that nothing needs any more. */
   sweep(): void {
-    if (this.reads.isClosed) this.pinnedViews.clear();
-    const generations = this.pinnedViews.generations();
-    this.peers.pins?.keepOnly(
-      this.reads.isClosed ? [] : [...generations, this.manifest.generation],
-    );
-    // Without the turn the manifest moves on, and what was obsolete stays so.
-    this.obsoleteFiles.sweep(
-      generations,
-      () => this.gate?.isInCall === false || this.manifestWatch.isOurs(this.manifest),
-    );
+    const { isClosed } = this.reads;
+    if (isClosed) this.pinnedViews.clear();
+    const manifests = this.pinnedViews.manifests();
+    this.obsoleteFiles.release((id) => manifests.some((manifest) => liveIds(manifest).has(id)));
+    this.pins?.keepOnly(isClosed ? [] : [...manifests, this.manifest].map((m) => m.generation));
+    this.obsoleteFiles.sweep(() => {
+      // A tree that has been restored over ours may have files of the same names.
+      this.manifestWatch.check(this.manifest);
+      this.confirmManifest();
+    });
     this.pinnedViews.recycle();
   }
 
@@ -222,22 +275,25 @@ export class TreeState {
 
   private persist(next: Manifest, edit: Edit): void {
     const { fs } = this.settings;
+    const { folder } = this.layout;
+    let isBegun = false;
     try {
       if (this.failure) throw this.failure;
       this.manifestWatch.check(this.manifest);
-      this.peers.pins?.add(next.generation);
-      stageManifest(fs, this.layout.folder, next);
-    } catch (error) {
-      this.discard(edit);
-      throw error;
-    }
-    try {
-      publishManifest(fs, this.layout.folder);
+      stageManifest(fs, folder, next);
+      this.pins?.add(next);
+      this.peers.announcing(() => {
+        isBegun = true;
+        publishManifest(fs, folder);
+      });
       this.manifestWatch.accept();
-      this.peers.announce();
+      this.isManifestDurable = true;
+      if (this.manifest.format < FORMAT) dismissEarlierSharers(fs, folder);
     } catch (error) {
       // Either manifest may be found later, so the files of both must stay.
-      throw this.fail(error);
+      if (isBegun && !wasRefused(error, folder)) throw this.fail(error);
+      this.discard(edit);
+      throw error;
     }
   }
 }

@@ -9,8 +9,6 @@ export interface TableMeta {
   /** The level folder that holds it, if not the tree's own. */
   folder?: string;
   fileBytes: number;
-  /** The generation of the first manifest that named it. No earlier reader needs it. */
-  bornGeneration?: number;
   /** The checksum of its index, which tells this file from any other table. */
   checksum: number;
   smallest: KeyText;
@@ -52,7 +50,6 @@ export function newTableMeta(): TableMeta {
     format: 2,
     run: 0,
     folder: undefined,
-    bornGeneration: undefined,
     fileBytes: 0,
     checksum: 0,
     smallest: '',

@@ -1,16 +1,21 @@
 import { resolve } from '../base/paths.js';
 import type { Condition, Inline } from '../background/scheduler.js';
 import type { Data } from '../base/byte-buffer.js';
-import { closed, LsmError } from '../base/errors.js';
+import { closed, hasCode, LsmError } from '../base/errors.js';
 import type { KeyRange } from '../base/key-range.js';
 import type { Slice } from '../base/slice.js';
 import { WriteBatch } from '../base/write-batch.js';
 import { GroupSync } from '../commit/group-sync.js';
 import type { Writer } from '../commit/writer.js';
+import type { Patience } from '../fs/writer-lock.js';
 import { holdsTree, listFiles } from '../open/folder-contents.js';
 import { type OpenFolder, openFolder, openFolderAsync } from '../open/open-folder.js';
 import { type EngineOptions, resolveSettings, type Settings } from '../open/settings.js';
-import { type CloseMode, release, startClosing } from './closing.js';
+import { inTurn, tryInTurn } from '../state/peers.js';
+import { TurnQueue } from '../state/turn-queue.js';
+import { type CloseMode, closingPatience, release, startClosing } from './closing.js';
+import { CompactCall } from './compact-call.js';
+import { startWriter } from './opening.js';
 import { TreeReader } from './tree-reader.js';
 
 /** An open tree, in terms of bytes. The library, the shell and the workloads all stand on it. */
@@ -25,8 +30,7 @@ export class Engine extends TreeReader {
     super(opened, settings);
     this.wasCreated = opened.wasCreated;
     try {
-      this.writing?.recover(opened.files, settings.tuning);
-      this.sharing?.leave();
+      this.writing = opened.lock && startWriter(this.state, opened.lock, opened.hasSharers);
     } catch (error) {
       this.release();
       throw error;
@@ -81,66 +85,47 @@ export class Engine extends TreeReader {
 
   commit(batch: WriteBatch, sync = false): void {
     const writer = this.writer();
-    const { sharing } = this;
-    if (!sharing) return writer.commit(batch, sync);
-    sharing.enter();
+    writer.enter();
     try {
       writer.commit(batch, sync);
     } finally {
-      sharing.leave();
-    }
-  }
-
-  /** As `commit`. If that would block, it returns a promise, and the batch must stay till it ends. */
-  commitWhenReady(batch: WriteBatch): Promise<void> | undefined {
-    const writer = this.writer();
-    const { sharing } = this;
-    if (sharing?.tryEnter() === false) return this.withTurnAsync(() => this.commitWhenReady(batch));
-    try {
-      const obstacle = writer.pace(batch);
-      if (!obstacle) return void writer.commit(batch, false, true);
-      return this.withTurnAsync(() =>
-        obstacle.then(() => this.writer().commit(batch, false, true)),
-      );
-    } finally {
-      sharing?.leave();
+      this.state.peers.leave();
     }
   }
 
   /** Runs `work` while no other process can write, as a read-modify-write needs. */
   withTurn<T>(work: () => T): T {
-    this.checkWritable();
-    this.sharing?.enter();
+    const writer = this.writer();
+    // Not in the turn, where the others would wait for it.
+    this.state.peers.readAll();
+    writer.enter();
     try {
       return work();
     } finally {
-      this.sharing?.leave();
+      this.state.peers.leave();
     }
   }
 
-  /** As `withTurn`, with the event loop running. */
-  async withTurnAsync<T>(work: () => Promise<T> | T): Promise<T> {
-    this.checkWritable();
-    const { sharing } = this;
-    if (sharing && !sharing.enterIfHeld()) await sharing.enterAsync();
-    try {
-      return await work();
-    } finally {
-      sharing?.leave();
-    }
-  }
-
-  /** Lets other processes write at once, as before this one is suspended. */
-  handOver(): void {
-    this.sharing?.handOver();
+  /** As `withTurn`. If that would block, it returns a promise. Calls keep their order. */
+  whenReady<T>(work: () => T): T | Promise<T> {
+    return this.writer().queue.run(work);
   }
 
   /** Makes every commit so far survive a power cut. */
   sync(): void {
     const writer = this.writer();
     if (this.state.failure) throw this.state.failure;
-    if (this.sharing?.isFlushedElsewhere()) return writer.confirmManifest();
-    this.withTurn(() => writer.logs.sync());
+    writer.logs.sync();
+  }
+
+  /** As `sync`, just before a close that would flush: the log's syncs can then be spared. */
+  syncBeforeClose(): void {
+    const { peers, settings } = this.state;
+    const { compactions } = this.writer().scheduler;
+    tryInTurn(peers, settings.logger, () => {
+      if (peers.areAbsent()) compactions.pausing(() => this.flush());
+    });
+    this.sync();
   }
 
   /** As `sync`, off this thread. Those who ask at about the same time share one. */
@@ -156,19 +141,23 @@ export class Engine extends TreeReader {
   /** As `flush`, with the event loop running. It also waits for the syncs that are under way. */
   async flushAsync(): Promise<void> {
     await this.groupSync.drain();
-    if (!this.sharing?.isFlushedElsewhere()) {
-      await this.waitForAsync((writer) => writer.startFlush());
-    }
+    await this.waitForAsync((writer) => writer.startFlush());
   }
 
   /** Takes a range's keys down to the last level, and gives back the space of all that is stale. */
   compact(range: KeyRange = {}): void {
-    this.waitFor((writer) => writer.startCompacting(range));
+    const call = new CompactCall(this.writer(), range);
+    try {
+      this.waitFor(() => call.start());
+    } finally {
+      call.end();
+    }
   }
 
   /** As `compact`, with the event loop running. Rejects once `signal` has stopped it. */
-  compactAsync(signal?: AbortSignal, range: KeyRange = {}): Promise<void> {
-    return this.waitForAsync((writer) => writer.startCompacting(range, signal));
+  async compactAsync(signal?: AbortSignal, range: KeyRange = {}): Promise<void> {
+    const call = new CompactCall(this.writer(), range, signal);
+    await this.waitForAsync(() => call.start()).finally(() => call.end());
   }
 
   /** How much of the `compact`, or else of the work that is due, is done, from 0 to 1. */
@@ -178,45 +167,53 @@ export class Engine extends TreeReader {
 
   /** Waits until no flush or compaction is running or due. */
   settle(): void {
-    this.waitFor((writer) => writer.isSettled);
+    this.waitFor(({ scheduler }) => scheduler.isSettled);
   }
 
   /** As `settle`, with the event loop running. `signal` only ends the wait. */
   settleAsync(signal?: AbortSignal): Promise<void> {
-    return this.waitForAsync((writer) => () => signal?.aborted === true || writer.isSettled());
+    return this.waitForAsync(
+      ({ scheduler }) =>
+        () =>
+          signal?.aborted === true || scheduler.isSettled(),
+    );
   }
 
   /** Does nothing the second time. Whatever it throws, the tree is closed and its logs are kept. */
   close(mode: CloseMode = 'settle'): void {
     if (this.isClosed) return;
-    const { state, writing, sharing } = this;
+    const { state, writing } = this;
+    const patience = this.stopServing(mode);
+    let failure: unknown;
     try {
-      this.stopServing();
-      if (writing && !sharing?.leaveForGood()) {
-        sharing?.enter();
-        writing.scheduler.wait(startClosing(state, writing, mode), 'all');
+      if (writing) {
+        const isOver = inTurn(state.peers, () => startClosing(state, writing, mode), patience);
+        writing.scheduler.wait(isOver, 'all', patience);
       }
-      this.isClosedWhole = mode !== 'abort';
-    } finally {
-      this.release();
+    } catch (error) {
+      failure = error;
     }
+    this.finishClosing(mode, failure);
   }
 
   /** As `close`, with the event loop running. */
   async closeAsync(mode: CloseMode = 'settle'): Promise<void> {
+    await this.writing?.queue.drained;
     if (this.groupSync.isBusy) await this.groupSync.drain();
     if (this.isClosed) return;
-    const { state, writing, sharing } = this;
+    const { state, writing } = this;
+    const patience = this.stopServing(mode);
+    let failure: unknown;
     try {
-      this.stopServing();
-      if (writing && !sharing?.leaveForGood()) {
-        if (sharing) await sharing.enterAsync();
-        await writing.scheduler.waitAsync(startClosing(state, writing, mode));
+      if (writing) {
+        const turns = new TurnQueue(state.peers, patience);
+        const isOver = await turns.run(() => startClosing(state, writing, mode));
+        await writing.scheduler.waitAsync(isOver, patience);
       }
-      this.isClosedWhole = mode !== 'abort';
-    } finally {
-      this.release();
+    } catch (error) {
+      failure = error;
     }
+    this.finishClosing(mode, failure);
   }
 
   /** Closes a temporary tree, and removes its numbered files from all its folders. */
@@ -230,34 +227,55 @@ export class Engine extends TreeReader {
   }
 
   private async syncInBackground(): Promise<void> {
-    const { writing, sharing, state } = this;
+    const { writing, state } = this;
     if (writing && !this.isClosed) {
       if (state.failure) throw state.failure;
-      if (sharing?.isFlushedElsewhere()) return writing.confirmManifest();
-      // In an array, so that the turn is held for its start alone.
-      const [syncing] = await this.withTurnAsync(() => [writing.logs.syncInBackground()]);
-      await syncing;
+      await writing.logs.syncInBackground();
     }
     if (this.isClosed && !this.isClosedWhole) throw closed('tree');
   }
 
   private waitFor(start: (writer: Writer) => Condition, inline: Inline = 'all'): void {
     const writer = this.writer();
-    this.withTurn(() => writer.scheduler.wait(start(writer), inline));
+    writer.scheduler.wait(
+      inTurn(this.state.peers, () => start(writer)),
+      inline,
+    );
   }
 
   private async waitForAsync(start: (writer: Writer) => Condition): Promise<void> {
     const writer = this.writer();
-    await this.withTurnAsync(() => writer.scheduler.waitAsync(start(writer)));
+    await writer.scheduler.waitAsync(
+      await new TurnQueue(this.state.peers).run(() => start(writer)),
+    );
   }
 
-  private stopServing(): void {
+  private stopServing(mode: CloseMode): Patience {
     this.isClosed = true;
     this.writing?.idleWork.stop();
+    return closingPatience(this.state, mode);
+  }
+
+  /** Whatever of ours is left in a log gets synced. */
+  private finishClosing(mode: CloseMode, failure: unknown): void {
+    const { writes, manifest } = this.state;
+    const isLeftToOthers =
+      hasCode(failure, 'LSM_LOCKED') && !(mode === 'abort' && writes.abortable > 0);
+    try {
+      if (failure !== undefined && !isLeftToOthers) throw failure;
+      const isInLog = writes.lastLogId >= manifest.firstLogId;
+      if (isInLog && writes.lastLogId > 0 && mode !== 'abort' && this.state.failure) {
+        throw this.state.failure;
+      }
+      if (writes.lastLogId > 0 && !this.state.failure) this.writing?.logs.sync();
+      this.isClosedWhole = mode !== 'abort';
+    } finally {
+      this.release();
+    }
   }
 
   private release(): void {
     this.isClosed = true;
-    release(this.state, this.writing, this.sharing);
+    release(this.state, this.writing);
   }
 }

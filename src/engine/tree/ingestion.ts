@@ -1,9 +1,10 @@
 import type { Data } from '../base/byte-buffer.js';
 import { MIB } from '../base/limits.js';
+import { elapsedMs } from '../base/sleep.js';
 import type { Slice } from '../base/slice.js';
 import { OperationReader, WriteBatch } from '../base/write-batch.js';
-import { flushJob } from '../compaction/make-job.js';
-import { type JobResult, resultBytes } from '../job/job.js';
+import { flushJob, renumberingJob } from '../compaction/make-job.js';
+import { type Job, type JobResult, resultBytes } from '../job/job.js';
 import { Memtable, roomNeeded } from '../memtable/memtable.js';
 import type { JobRunner } from '../worker/job-runner.js';
 import { arenaPool } from '../memtable/arena-pool.js';
@@ -14,13 +15,17 @@ import type { Writer } from '../commit/writer.js';
 /** A tree's own memtable may be tiny, and would make a table of every few entries. */
 const CHUNK_BYTES = 16 * MIB;
 const WAIT_MS = 100;
+/** More seqnos than other processes can use in a millisecond. */
+const SEQNOS_PER_MS = 2000;
 
 /**
  * Puts any number of pairs, all or nothing, without the log. They are sorted into tables that no
  * manifest names, and `commit` adds those to level 0 in one change. Until `commit` or `abort`,
- * the tree takes no other write.
+ * this process makes no other write. Those of other processes count as earlier.
  */
 export class Ingestion {
+  /** That of its first pair. */
+  firstSeqno: number;
   private readonly state: TreeState;
   private readonly writer: Writer;
   private readonly runner: JobRunner;
@@ -30,25 +35,18 @@ export class Ingestion {
   private filling: Memtable | undefined = undefined;
   private flushing: Memtable | undefined = undefined;
   private nextSeqno: number;
+  private readonly startMs = elapsedMs();
   private userBytes = 0;
   private isOver = false;
 
-  constructor(engine: Engine) {
+  constructor(private readonly engine: Engine) {
     this.state = engine.state;
     this.writer = engine.writer();
     this.writer.checkWritable();
-    this.state.gate?.enter();
-    try {
-      // Level 0 is searched after the memtables, so those must hold nothing older.
-      engine.flush();
-    } catch (error) {
-      this.state.gate?.leave();
-      throw error;
-    }
-    this.state.active = undefined;
-    this.state.changed();
-    this.nextSeqno = engine.endSeqno();
-    this.runner = this.state.runnerFor(this.state.jobContext, this.state.setup);
+    engine.flush();
+    this.runner = this.state.newRunner('import');
+    engine.withTurn(() => this.state.peers.startWork('import'));
+    this.firstSeqno = this.nextSeqno = engine.endSeqno();
     this.writer.reservedBy = 'an import';
   }
 
@@ -66,16 +64,29 @@ export class Ingestion {
     this.filling.apply(batch.read(this.operations, this.nextSeqno++));
   }
 
-  commit(): void {
+  /** `onInstalled` sees the tree with the pairs in it, and nothing later. */
+  commit(onInstalled?: () => void): void {
+    const { engine, state } = this;
     this.startFlush(true);
     this.finishFlush();
-    const { staged, userBytes } = this;
-    const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
-    const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
-    if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
+    const install = (): boolean => {
+      if (this.isOvertaken()) return false;
+      // Level 0 is searched after the memtables, so those must hold nothing older.
+      engine.flush();
+      this.install();
+      onInstalled?.();
+      return true;
+    };
+    while (!engine.withTurn(install)) {
+      this.renumber(
+        state.nextSeqno + Math.ceil((elapsedMs() - this.startMs + 100) * SEQNOS_PER_MS),
+      );
+      // That leaves little to flush while the others wait.
+      engine.flush();
+    }
+    this.end();
     this.writer.scheduler.compactions.followsImport = true;
     this.writer.scheduler.advance();
-    this.end();
   }
 
   /** Leaves the tree as it was. After a `commit` that succeeded, it does nothing. */
@@ -88,6 +99,38 @@ export class Ingestion {
     }
     this.state.discard({ added: this.staged.tables, blobs: this.staged.blobs });
     this.end();
+  }
+
+  private isOvertaken(): boolean {
+    return this.staged.tables.length > 0 && this.state.nextSeqno > this.firstSeqno;
+  }
+
+  private install(): void {
+    const { staged, userBytes } = this;
+    const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
+    const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
+    if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
+  }
+
+  /** Other processes have used its seqnos, so its tables are written again with later ones. */
+  private renumber(firstSeqno: number): void {
+    const { state, staged } = this;
+    const shift = firstSeqno - this.firstSeqno;
+    for (const [i, table] of staged.tables.entries()) {
+      const { tables, blobs } = this.run(
+        renumberingJob(table, shift, state.manifest, state.settings.clock()),
+      );
+      staged.tables[i] = tables[0];
+      staged.blobs.push(...blobs);
+      state.discard({ added: [table] });
+    }
+    this.firstSeqno += shift;
+    this.nextSeqno += shift;
+  }
+
+  private run(job: Job): JobResult {
+    this.runner.start(job, true);
+    return this.result();
   }
 
   private startFlush(isLast: boolean): void {
@@ -103,19 +146,25 @@ export class Ingestion {
   }
 
   private finishFlush(): void {
-    const { replyCount } = this.state.setup;
-    while (this.flushing) {
+    const { flushing } = this;
+    if (!flushing) return;
+    this.flushing = undefined;
+    try {
+      const { tables, blobs } = this.result();
+      this.staged.tables.unshift(...tables);
+      this.staged.blobs.push(...blobs);
+    } finally {
+      arenaPool.recycle(flushing);
+    }
+  }
+
+  private result(): JobResult {
+    for (const { replyCount } = this.state.setup; ;) {
       const repliesSeen = Atomics.load(replyCount, 0);
       const outcome = this.runner.poll();
-      if (!outcome) {
-        Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
-        continue;
-      }
-      arenaPool.recycle(this.flushing);
-      this.flushing = undefined;
-      if ('error' in outcome) throw outcome.error;
-      this.staged.tables.unshift(...outcome.result.tables);
-      this.staged.blobs.push(...outcome.result.blobs);
+      if (outcome && 'error' in outcome) throw outcome.error;
+      if (outcome) return outcome.result;
+      Atomics.wait(replyCount, 0, repliesSeen, WAIT_MS);
     }
   }
 
@@ -124,6 +173,6 @@ export class Ingestion {
     this.isOver = true;
     this.runner.close();
     this.writer.reservedBy = undefined;
-    this.state.gate?.leave();
+    this.state.peers.endWork('import');
   }
 }

@@ -23,7 +23,7 @@ export interface TreeStats {
 
 export function treeStats(engine: Engine): TreeStats {
   const { manifest, memtables } = engine.view();
-  const { sealed, settings } = engine.state;
+  const { state } = engine;
   const levels = manifest.levels.map((run) => ({
     tables: run.length,
     runs: runsIn(run).length,
@@ -31,16 +31,14 @@ export function treeStats(engine: Engine): TreeStats {
     bytes: sum(run, (table) => table.fileBytes),
   }));
   const blobBytes = sum(manifest.blobs, (blob) => blob.fileBytes);
-  const activeLogBytes = settings.readOnly ? 0 : engine.writer().logs.currentBytes;
   return {
     entries: sum(levels, (level) => level.entries) + sum(memtables, (memtable) => memtable.count),
     tombstones: sum(manifest.levels.flat(), allTombstones),
     diskBytes: sum(levels, (level) => level.bytes) + blobBytes,
-    logBytes: sum(sealed, (log) => log.logBytes) + activeLogBytes,
+    logBytes: sum(state.logged(), ({ log }) => log?.sizeBytes ?? 0),
     blobFiles: manifest.blobs.length,
     blobBytes,
-    // To a reader, the newest log is the writer's active memtable.
-    sealedMemtables: settings.readOnly ? Math.max(0, sealed.length - 1) : sealed.length,
+    sealedMemtables: state.sealed.length,
     nextSeqno: engine.endSeqno(),
     levels,
   };

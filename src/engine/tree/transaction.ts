@@ -1,13 +1,20 @@
+import type { Data } from '../base/byte-buffer.js';
+import type { Entry } from '../base/entry.js';
 import { closed } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
+import type { Slice } from '../base/slice.js';
 import { OperationReader, RECORD_HEADER_BYTES, WriteBatch } from '../base/write-batch.js';
 import { Memtable, newArena, roomNeeded } from '../memtable/memtable.js';
-import { Reader } from '../read/reader.js';
+import { lookupKey, Reader } from '../read/reader.js';
 import type { Snapshot } from '../read/snapshot.js';
 import { View } from '../read/view.js';
 import type { Engine } from './engine.js';
 
 const FIRST_OVERLAY_BYTES = 4 * KIB;
+/** So few writes are looked through sooner than a memtable is made of them. */
+const FEW_WRITES = 32;
+
+const operations = new OperationReader();
 
 /** The batch of the transaction committed last, which spares the next one from growing its own. */
 let spare: WriteBatch | undefined;
@@ -74,6 +81,16 @@ export class Transaction extends Reader {
     return this.current;
   }
 
+  override find(key: Data | Slice): Entry | undefined {
+    const sought = lookupKey(key);
+    return this.mayHaveWritten(sought) ? super.find(sought) : this.base.find(sought);
+  }
+
+  override get(key: Data | Slice): Slice | undefined {
+    const entry = this.find(key);
+    return entry && this.valueIn(entry);
+  }
+
   override scan(...args: Parameters<Reader['scan']>): ReturnType<Reader['scan']> {
     // A scan may outlive the transaction, and must then still hold the files under it.
     const view = this.view();
@@ -91,6 +108,19 @@ export class Transaction extends Reader {
 
   frozenMs(): number {
     return this.base.frozenMs();
+  }
+
+  protected override lastView(): View {
+    return this.base.view();
+  }
+
+  private mayHaveWritten(key: Slice): boolean {
+    const writes = this.batch();
+    if (writes.count > FEW_WRITES) return true;
+    for (writes.read(operations, 0); operations.next();) {
+      if (operations.isRangeTombstone || operations.entry.key.compare(key) === 0) return true;
+    }
+    return false;
   }
 
   private catchUp(): void {

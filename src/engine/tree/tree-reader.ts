@@ -1,6 +1,7 @@
 import { closed } from '../base/errors.js';
 import type { KeyRange } from '../base/key-range.js';
-import { Writer } from '../commit/writer.js';
+import type { Writer } from '../commit/writer.js';
+import { total } from '../manifest/levels.js';
 import type { Counters } from '../manifest/manifest.js';
 import { retune, type Tuning } from '../manifest/tuning.js';
 import type { OpenFolder } from '../open/open-folder.js';
@@ -10,26 +11,21 @@ import { Reader } from '../read/reader.js';
 import type { Scanner } from '../read/scanner.js';
 import { Snapshot } from '../read/snapshot.js';
 import type { View } from '../read/view.js';
-import { Sharing } from '../sharing/sharing.js';
-import { adopt, readBesideWriter } from '../state/adoption.js';
+import { adoptFolder } from '../state/adoption.js';
 import { TreeState } from '../state/tree-state.js';
 import type { ReadCounters } from '../table/table-index.js';
+import { sum } from '../table/table-meta.js';
 
 /** The half of the Engine that reads: an open tree as it is now, and what can be asked about it. */
 export abstract class TreeReader extends Reader {
   /** For the engine's own folders. Lint keeps the layers above from it, and from `writer` and `view`. */
   readonly state: TreeState;
-  protected readonly writing: Writer | undefined;
-  protected readonly sharing: Sharing | undefined;
+  protected writing: Writer | undefined = undefined;
   protected isClosed = false;
 
   protected constructor(opened: OpenFolder, settings: Settings) {
     super();
-    const { lock } = opened;
-    const state = (this.state = new TreeState(opened, settings));
-    this.sharing =
-      settings.shared && lock?.sharing ? new Sharing(state, lock, lock.sharing) : undefined;
-    this.writing = this.sharing?.writer ?? (lock && new Writer(state));
+    this.state = new TreeState(opened, settings);
   }
 
   get tuning(): Tuning {
@@ -50,22 +46,28 @@ export abstract class TreeReader extends Reader {
     return this.state.settings;
   }
 
-  /** The writes of this process that are in no table, and not on their way into one. */
-  get unflushedWrites(): number {
-    if (!this.isClosed) this.sharing?.catchUp();
-    return this.state.active?.count ?? 0;
-  }
-
-  /** Totals since the open: what other processes wrote, and what of ours they took over unflushed. */
-  sharedWrites(): { foreign: number; handedOver: number } {
+  /**
+   * Our writes that `abort` would give up; and totals since the open of what other processes wrote,
+   * and of our writes that were unflushed when they did.
+   */
+  writeCounts(): { abortable: number; foreign: number; handedOver: number } {
     this.view();
-    const { foreignWrites = 0, handedOverWrites = 0 } = this.sharing?.follower ?? {};
-    return { foreign: foreignWrites, handedOver: handedOverWrites };
+    return { ...this.state.writes };
   }
 
   /** What the tree has done since it was made, and what this process has read. */
   counters(): { tree: Counters; reads: ReadCounters } {
     return { tree: this.state.counters(), reads: this.state.reads.tables.counters };
+  }
+
+  /** About how large its tables and logs are. It reads nothing. */
+  get storedBytes(): number {
+    const { state } = this;
+    return (
+      total(state.manifest.levels, 'fileBytes') +
+      total(state.manifest.levels, 'blobBytes') +
+      sum(state.logged(), ({ log }) => log?.sizeBytes ?? 0)
+    );
   }
 
   /** About how many bytes of tables hold a range's keys. */
@@ -75,7 +77,7 @@ export abstract class TreeReader extends Reader {
 
   view(): View {
     this.checkOpen();
-    this.sharing?.catchUp();
+    this.state.peers.catchUp();
     this.writing?.scheduler.poll();
     return this.state.view();
   }
@@ -114,7 +116,7 @@ export abstract class TreeReader extends Reader {
   refresh(): void {
     this.checkOpen();
     if (this.writing) return;
-    adopt(this.state, readBesideWriter(this.state));
+    adoptFolder(this.state);
     this.state.sweep();
   }
 

@@ -2,13 +2,23 @@ import { damaged, locate, type LsmError } from '../base/errors.js';
 import { Slice } from '../base/slice.js';
 import { hasStamp, STAMP_BYTES } from '../base/stamp.js';
 import { OperationReader, RECORD_HEADER_BYTES } from '../base/write-batch.js';
-import { MARKER_BYTES, MARKER_PREFIX, PARTIAL_MARKER_BODY, recordChecksum } from './log-format.js';
+import {
+  END_MARKER_BODY,
+  MARKER_BYTES,
+  MARKER_PREFIX,
+  PARTIAL_MARKER_BODY,
+  recordChecksum,
+} from './log-format.js';
+
+const END_WORD = END_MARKER_BODY.readUInt32LE(4);
 
 /** Reads the commits of one log, which is given from the start of a record to its end. */
 export class LogReader {
   /** Where the current record starts; once `next` has returned false, where the good part ends. */
   offset = 0;
   firstSeqno = 0;
+  /** It has met the marker that ends the log. */
+  hasEnded = false;
   private end = 0;
   private readonly memory: Slice;
   private readonly reader = new OperationReader();
@@ -21,21 +31,37 @@ export class LogReader {
     private readonly base = 0,
   ) {
     this.memory = Slice.of(bytes);
-    this.rewind();
-  }
-
-  rewind(): void {
-    this.end = this.base || (hasStamp(this.bytes, 'log', this.path) ? STAMP_BYTES : 0);
+    this.end = base || (hasStamp(bytes, 'log', path) ? STAMP_BYTES : 0);
   }
 
   /** Moves to the next commit. False at the end, and at the first bytes that are no record. */
   next(): boolean {
-    while (this.isMarkerAt(this.end)) this.end += MARKER_BYTES;
+    for (; !this.hasEnded && this.isMarkerAt(this.end); this.end += MARKER_BYTES) {
+      this.hasEnded = this.uint32At(this.end + 8) === END_WORD;
+    }
     this.offset = this.end;
-    if (!this.isRecordAt(this.offset)) return false;
+    if (this.hasEnded || !this.isRecordAt(this.offset)) return false;
     this.end += RECORD_HEADER_BYTES + this.uint32At(this.offset + 4);
     this.firstSeqno = this.seqnoAt(this.offset);
     return true;
+  }
+
+  /** Moves on to the last commit by the lengths alone, if that one proves whole. */
+  skipToLast(): void {
+    const { sizeBytes, end } = this;
+    let last = 0;
+    for (let at = end, length; at + RECORD_HEADER_BYTES <= sizeBytes; at += RECORD_HEADER_BYTES) {
+      if ((length = this.uint32At(at + 4)) === 0xffffffff) {
+        if (this.uint32At(at + 8) === END_WORD) break;
+      } else if (length === 0 || at + RECORD_HEADER_BYTES + length > sizeBytes) break;
+      else {
+        last = at;
+        at += length;
+      }
+    }
+    if (!this.isRecordAt(last)) return;
+    this.end = last;
+    this.next();
   }
 
   get sizeBytes(): number {
@@ -44,6 +70,10 @@ export class LogReader {
 
   get recordBytes(): number {
     return this.end - this.offset;
+  }
+
+  get operationBytes(): number {
+    return this.recordBytes - RECORD_HEADER_BYTES;
   }
 
   /** The current commit's operations. */

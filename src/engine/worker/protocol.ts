@@ -6,7 +6,6 @@ import type { Manifest } from '../manifest/manifest.js';
 import type { MemtableImage } from '../memtable/memtable.js';
 import type { ReadTask } from '../read/read-task.js';
 import type { ReadCounters } from '../table/table-index.js';
-import type { WatchedTurn } from './turn-watch.js';
 
 /** The slots of a worker's shared status. The main thread reads them without an event loop. */
 export const HEARTBEAT = 0;
@@ -15,8 +14,6 @@ export const CANCEL = 2;
 export const EXITED = 3;
 export const IN_SYSTEM_CALL = 4;
 export const STATUS_SLOTS = 5;
-
-export const IDS_PER_JOB = 4096;
 
 /** What all the threads of a tree share. */
 export interface TreeSetup {
@@ -28,8 +25,8 @@ export interface TreeSetup {
   guard: FolderGuard;
   /** One counter, from which every thread draws the ids of new files. */
   nextFileId: BigInt64Array;
-  /** Where the ids end that a job in a shared tree has to itself. */
-  endFileId?: number;
+  /** Present among other writers. See sharing/job-ties.ts. */
+  ties?: { token: number; leaseSlot: number | undefined };
   /** One counter, raised and notified with each reply. */
   replyCount: Int32Array;
 }
@@ -61,10 +58,7 @@ export interface ReadAnswer {
 /** Tells a reading worker to let go of its descriptors. It has no reply. */
 export const CLOSE_FILES = 'close files';
 export type Request =
-  | { job: Job; setup: TreeSetup }
-  | { task: ReadTask; view?: ViewImage }
-  | { turn: WatchedTurn }
-  | typeof CLOSE_FILES;
+  { job: Job; setup: TreeSetup } | { task: ReadTask; view?: ViewImage } | typeof CLOSE_FILES;
 export type Reply<T> = { value: T } | { failure: Failure };
 
 interface Failure {
@@ -76,9 +70,14 @@ interface Failure {
 }
 
 export function drawFileId(setup: TreeSetup): number {
-  const id = Number(Atomics.add(setup.nextFileId, 0, 1n));
-  if (id < (setup.endFileId ?? Infinity)) return id;
-  throw new LsmError('LSM_LIMIT', `a job in a shared tree may make ${IDS_PER_JOB} files at most`);
+  return Number(Atomics.add(setup.nextFileId, 0, 1n));
+}
+
+/** Makes sure that no id below `endId` is drawn. Other threads may be drawing meanwhile. */
+export function raiseFileId({ nextFileId }: TreeSetup, endId: number): void {
+  for (let seen; (seen = Atomics.load(nextFileId, 0)) < endId;) {
+    Atomics.compareExchange(nextFileId, 0, seen, BigInt(endId));
+  }
 }
 
 export function toFailure(error: unknown): Failure {

@@ -1,12 +1,12 @@
-// The entry of every worker thread: it runs jobs, serves reads, or watches shared trees.
+// The entry of every worker thread: it runs jobs, or serves reads.
 
 import { workerData } from 'node:worker_threads';
-import { cancelled } from '../base/errors.js';
-import type { JobContext } from '../job/job.js';
-import { runJob } from '../job/run-job.js';
-import { Layout } from '../fs/file-names.js';
-import { GuardedFileSystem } from '../fs/guarded-file-system.js';
-import { NodeFileSystem } from '../fs/node-file-system.js';
+import { cancelled } from './base/errors.js';
+import type { JobContext } from './job/job.js';
+import { runJob } from './job/run-job.js';
+import { Layout } from './fs/file-names.js';
+import { GuardedFileSystem } from './fs/guarded-file-system.js';
+import { NodeFileSystem } from './fs/node-file-system.js';
 import {
   CANCEL,
   CLOSE_FILES,
@@ -19,17 +19,17 @@ import {
   toFailure,
   type TreeSetup,
   type WorkerSetup,
-} from './protocol.js';
-import { ReadServer } from './read-server.js';
-import { watchTurn } from './turn-watch.js';
-import { watchedFileSystem } from './watched-file-system.js';
+} from './worker/protocol.js';
+import { ReadServer } from './worker/read-server.js';
+import { tied } from './sharing/job-ties.js';
+import { watchedFileSystem } from './worker/watched-file-system.js';
 
 const { port, status, replyCount } = workerData as WorkerSetup;
 const reads = new ReadServer();
 
 function contextFor(setup: TreeSetup): JobContext {
   const disk = watchedFileSystem(new NodeFileSystem(setup.isDurable), status);
-  return {
+  const context: JobContext = {
     fs: new GuardedFileSystem(disk, setup.guard),
     layout: new Layout(setup.folder, setup.treeId),
     newFileId: () => drawFileId(setup),
@@ -39,6 +39,7 @@ function contextFor(setup: TreeSetup): JobContext {
       if (Atomics.load(status, CANCEL) !== 0) throw cancelled();
     },
   };
+  return tied(context, setup);
 }
 
 function announceReply(): void {
@@ -47,7 +48,7 @@ function announceReply(): void {
   Atomics.notify(replyCount, 0);
 }
 
-function serve(request: Exclude<Request, typeof CLOSE_FILES | { turn: unknown }>): Reply<unknown> {
+function serve(request: Exclude<Request, typeof CLOSE_FILES>): Reply<unknown> {
   try {
     if ('job' in request) return { value: runJob(request.job, contextFor(request.setup)) };
     return { value: reads.answer(request.task, request.view) };
@@ -58,7 +59,6 @@ function serve(request: Exclude<Request, typeof CLOSE_FILES | { turn: unknown }>
 
 port.on('message', (request: Request) => {
   if (request === CLOSE_FILES) return reads.closeFiles();
-  if ('turn' in request) return watchTurn(request.turn);
   const reply = serve(request);
   const packed = 'value' in reply && (reply.value as Partial<ReadAnswer>).packed;
   port.postMessage(reply, packed ? [packed.buffer as ArrayBuffer] : []);
