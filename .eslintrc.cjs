@@ -12,7 +12,7 @@ const LAYERS = [
   ['engine'],
 ];
 const ENGINE_LAYERS = [
-  ['care'],
+  ['care', 'watch'],
   ['tree'],
   ['sharing'],
   ['commit'],

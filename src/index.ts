@@ -27,5 +27,7 @@ export type {
   RangeOptions,
   ReadOptions,
   ScanOptions,
+  WatchOptions,
   WriteOptions,
 } from './library/options.js';
+export type { Change } from './library/watch.js';

@@ -25,4 +25,5 @@ export { Engine } from './tree/engine.js';
 export { Ingestion } from './tree/ingestion.js';
 export { treeStats, type TreeStats } from './tree/stats.js';
 export { Transaction } from './tree/transaction.js';
+export { type Change, watchChanges } from './watch/changes.js';
 export type { Counters } from './manifest/manifest.js';

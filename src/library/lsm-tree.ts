@@ -1,4 +1,4 @@
-import { type Data, invalidArgument } from '../engine/basics.js';
+import { type Data, invalidArgument, type Slice } from '../engine/basics.js';
 import {
   Engine,
   Transaction as EngineTransaction,
@@ -13,7 +13,7 @@ import {
   verify,
   type VerifyReport,
 } from '../engine/inspect.js';
-import { checkData, checkOptions, checkPath, LEVEL_DIRS, RANGE, WRITE } from './arguments.js';
+import { checkData, checkOptions, checkPath, LEVEL_DIRS, RANGE, READ, WRITE } from './arguments.js';
 import { Batch } from './batch.js';
 import { between, rangeToClear, toKeyRange } from './bounds.js';
 import { KeyspaceForm } from './keyspace/form.js';
@@ -22,18 +22,21 @@ import { Keyspace } from './keyspace/keyspace.js';
 import type { KeyspaceOptions } from './keyspace/options.js';
 import { engineOptions } from './open.js';
 import type {
+  Decoded,
   DeleteOptions,
   Encoding,
   IncrOptions,
   OpenOptions,
   PutOptions,
   RangeOptions,
+  WatchOptions,
   WriteOptions,
 } from './options.js';
 import { Readable } from './readable.js';
 import { Snapshot } from './snapshot.js';
 import { type Synchronous, Transaction } from './transaction.js';
 import { DECIMAL } from './updates.js';
+import { type Change, SIGNAL, watch } from './watch.js';
 import { Updates } from './writes.js';
 
 /** A persistent, ordered key-value store. A call is synchronous unless it says otherwise. */
@@ -201,6 +204,26 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    */
   snapshot(): Snapshot<E> {
     return new Snapshot(this.#engine, this.#encoding);
+  }
+
+  /**
+   * Every change within some bounds from now on, by any process, in the order of the commits.
+   * It ends with the signal, a `break` or the tree's close.
+   *
+   * @example for await (const change of tree.watch({ prefix: 'job:' })) console.log(change);
+   */
+  watch<F extends Encoding = E>(
+    options: WatchOptions<F> = {},
+  ): AsyncIterableIterator<Change<Decoded<F>>> {
+    checkOptions(options, { ...RANGE, ...READ, ...SIGNAL });
+    const isText = (options.encoding ?? this.#encoding) === 'utf8';
+    const key = (stored: Slice): Decoded<F> =>
+      (isText ? stored.text() : stored.copy()) as Decoded<F>;
+    return watch(this.#engine, toKeyRange(options), options.signal, {
+      key,
+      value: key,
+      bound: key,
+    });
   }
 
   /**

@@ -91,3 +91,8 @@ export interface IncrOptions extends WriteOptions {
 
 export interface PutOptions extends WriteOptions, KeepTtlOptions {}
 export interface DeleteOptions extends WriteOptions, WeakOptions {}
+
+export interface WatchOptions<E extends Encoding = Encoding> extends RangeOptions, ReadOptions<E> {
+  /** Ends the iteration. */
+  signal?: AbortSignal | undefined;
+}

@@ -121,7 +121,7 @@ export class Metrics {
     return this.since('logBytes') + this.since('flushBytes') + this.since('compactionBytes');
   }
 
-  private since(name: keyof Counters): number {
+  private since(name: Exclude<keyof Counters, 'resets'>): number {
     return this.engine.counters().tree[name] - this.countersAtStart[name];
   }
 

@@ -35,10 +35,10 @@ test('the types that it exports', () => {
   const source = fs.readFileSync(join(ROOT, 'src', 'index.ts'), 'utf8');
   const names = [...source.matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/[A-Z]\w+/g));
   expect(names.sort().join(' ')).toBe(
-    'Batch BatchedKeyspace Data DeleteOptions Encoding IncrOptions Key Keyspace KeyspaceOptions ' +
+    'Batch BatchedKeyspace Change Data DeleteOptions Encoding IncrOptions Key Keyspace KeyspaceOptions ' +
       'KeyspaceRangeOptions KeyspaceScanOptions LevelDir Logger Loss LsmError LsmErrorCode LsmTree ' +
       'OpenOptions Problem PutOptions RangeOptions ReadOptions ReadableKeyspace RepairReport Scan ' +
-      'ScanOptions Snapshot Transaction TreeStats VerifyReport WritableKeyspace WriteOptions',
+      'ScanOptions Snapshot Transaction TreeStats VerifyReport WatchOptions WritableKeyspace WriteOptions',
   );
 });
 
@@ -58,6 +58,7 @@ test('the members of its objects', () => {
     'transaction',
     'transactionAsync',
     'verify',
+    'watch',
   ];
   expect(
     Object.getOwnPropertyNames(LsmTree).filter((name) => typeof LsmTree[name] === 'function'),
@@ -67,7 +68,7 @@ test('the members of its objects', () => {
   expect(membersOf(tree.snapshot())).toEqual(['close', ...READS]);
   expect(tree.transaction(membersOf)).toEqual([...READS, ...UPDATES].sort());
   const keyspace = tree.keyspace('k');
-  expect(membersOf(keyspace)).toEqual([...READS, ...UPDATES, 'in'].sort());
+  expect(membersOf(keyspace)).toEqual([...READS, ...UPDATES, 'in', 'watch'].sort());
   expect(tree.transaction((tx) => membersOf(keyspace.in(tx)))).toEqual(tree.transaction(membersOf));
   expect(membersOf(keyspace.in(tree.batch()))).toEqual(WRITES);
   expect(membersOf(keyspace.in(tree.snapshot()))).toEqual(READS);

@@ -28,7 +28,13 @@ export function nextFlush(
         rangeTombstones: memtable.rangeTombstones(),
         endSeqno: memtable.endSeqno,
         firstLogId: (log?.id ?? 0) + 1,
-        counters: { flushes, flushBytes, logBytes, userBytes: memtable.dataBytes },
+        counters: {
+          flushes,
+          resets: oldest.isCut ? 1 : 0,
+          flushBytes,
+          logBytes,
+          userBytes: memtable.dataBytes,
+        },
       });
       state.flushed();
       settings.logger.debug(

@@ -4,7 +4,7 @@ import { runJob } from '../job/run-job.js';
 import { Layout } from '../fs/file-names.js';
 import { linkOrCopy } from '../fs/file-writer.js';
 import { emptyFolder } from '../fs/folders.js';
-import { createPinFile, noteTreeId } from '../fs/reader-pins.js';
+import { createPinFiles, noteTreeId } from '../fs/reader-pins.js';
 import { applyEdit } from '../manifest/edit.js';
 import { FORMAT, type Manifest, newManifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest } from '../manifest/manifest-file.js';
@@ -48,7 +48,7 @@ export function* checkpoint(engine: Engine, destination: string): Task<void> {
       yield i / files.length;
       linkOrCopy(fs, path, layout.path(kind, id));
     }
-    createPinFile(fs, folder);
+    createPinFiles(fs, folder);
     fs.syncFolder(folder);
     stageManifest(fs, folder, manifest);
     // From here on the copy may be a tree, and half undoing that would make it a damaged one.

@@ -4,6 +4,7 @@ export const MANIFEST_NAME = 'MANIFEST';
 export const NEXT_MANIFEST_NAME = 'MANIFEST.next';
 export const WRITER_LOCK_NAME = 'WRITER.lock';
 export const READERS_LOCK_NAME = 'READERS.lock';
+export const WATCHERS_NAME = 'WATCHERS.lock';
 export const SHARERS_NAME = 'SHARERS.lock';
 export const QUEUE_NAME = 'QUEUE.lock';
 export const UPKEEP_NAME = 'UPKEEP.lock';
@@ -20,6 +21,7 @@ export const LOCK_NAMES = [
   QUEUE_NAME,
   UPKEEP_NAME,
   IDS_NAME,
+  WATCHERS_NAME,
   READERS_LOCK_NAME,
   WRITER_LOCK_NAME,
 ];

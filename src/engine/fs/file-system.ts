@@ -42,6 +42,10 @@ export interface File {
   close(): void;
 }
 
+export interface Notices {
+  close(): void;
+}
+
 /** All that the engine asks of a disk. A failure is an LsmError with the code `LSM_IO`. */
 export interface FileSystem {
   /** Windows cannot. There a file's sync also makes its name durable, and all earlier names. */
@@ -61,6 +65,8 @@ export interface FileSystem {
   link(from: string, to: string): void;
   /** Removes a file, unless it is gone already. */
   remove(path: string): void;
+  /** Calls back when a file, or one in a folder, may have changed; if the system will tell. */
+  notices?(path: string, onChange: (name: string | null) => void): Notices | undefined;
   /** How many files the process may hold open. */
   descriptorLimit(): number;
 }

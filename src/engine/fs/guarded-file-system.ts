@@ -1,6 +1,13 @@
 import { dirname } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
-import type { File, FileStatus, FileSystem, OpenMode, Permissions } from './file-system.js';
+import type {
+  File,
+  FileStatus,
+  FileSystem,
+  Notices,
+  OpenMode,
+  Permissions,
+} from './file-system.js';
 
 /** What an open tree knows of its folders. Plain data: it travels to workers with each job. */
 export interface FolderGuard {
@@ -91,6 +98,10 @@ export class GuardedFileSystem implements FileSystem {
   remove(path: string): void {
     this.checkWritable(dirname(path));
     this.inner.remove(path);
+  }
+
+  notices(path: string, onChange: (name: string | null) => void): Notices | undefined {
+    return this.inner.notices?.(path, onChange);
   }
 
   descriptorLimit(): number {

@@ -7,6 +7,7 @@ import type {
   FileStatus,
   FileSystem,
   LockKind,
+  Notices,
   OpenMode,
   Permissions,
 } from './file-system.js';
@@ -113,6 +114,17 @@ export class NodeFileSystem implements FileSystem {
       attempt('remove', path, () => fs.unlinkSync(path), 'ENOENT');
     } finally {
       if (last !== undefined) fs.close(last, () => {});
+    }
+  }
+
+  notices(path: string, onChange: (name: string | null) => void): Notices | undefined {
+    try {
+      // The real path: libuv on Windows ends the process over a short name, such as RUNNER~1.
+      return fs
+        .watch(fs.realpathSync.native(path), { persistent: false }, (_, name) => onChange(name))
+        .on('error', () => onChange(null));
+    } catch {
+      return undefined;
     }
   }
 

@@ -3,7 +3,7 @@
 // is, on READERS.lock, which pins all. Writers never wait for a reader: they put off deleting.
 
 import { join } from '../base/paths.js';
-import { pinName, READERS_LOCK_NAME } from './file-names.js';
+import { pinName, READERS_LOCK_NAME, WATCHERS_NAME } from './file-names.js';
 import {
   type FileSystem,
   readNote,
@@ -13,8 +13,23 @@ import {
 } from './file-system.js';
 import { LockFile } from './lock-file.js';
 
-export function createPinFile(fs: FileSystem, folder: string): void {
-  fs.open(join(folder, READERS_LOCK_NAME), 'update').close();
+/** What a generation needs: its tables and blob files, and for a watcher the logs that follow it. */
+export interface Pinned {
+  firstLogId: number;
+  ids: Iterable<number>;
+}
+
+/** What other processes hold. */
+export interface Survey {
+  holds(fileId: number): boolean;
+  /** The logs from this one on may not have been read by a watcher. */
+  firstWatchedLogId: number;
+}
+
+export function createPinFiles(fs: FileSystem, folder: string): void {
+  for (const name of [READERS_LOCK_NAME, WATCHERS_NAME]) {
+    fs.open(join(folder, name), 'update').close();
+  }
 }
 
 /**
@@ -36,8 +51,14 @@ export function notedTreeId(fs: FileSystem, folder: string): string {
 }
 
 /** Makes a generation's pin, or mends what a power cut has left of it. */
-export function writePin(fs: FileSystem, folder: string, generation: number, ids: number[]): void {
-  const [path, text] = [join(folder, pinName(generation)), JSON.stringify(ids)];
+export function writePin(
+  fs: FileSystem,
+  folder: string,
+  generation: number,
+  { firstLogId, ids }: Pinned,
+): void {
+  const path = join(folder, pinName(generation));
+  const text = JSON.stringify({ firstLogId, ids: [...ids] });
   const found = readNote(fs, path);
   if (found === text) return;
   withFile(fs, path, 'update', (file) => {
@@ -97,8 +118,8 @@ export class OwnPins {
 
 /** The pins of the generations that a later one has replaced. */
 export class PastPins {
-  /** With the ids that each lists, once it has been read. */
-  private readonly pins = new Map<number, ReadonlySet<number> | 'all' | undefined>();
+  /** With what each lists, once it has been read. */
+  private readonly pins = new Map<number, Listed | undefined>();
 
   constructor(
     private readonly fs: FileSystem,
@@ -113,32 +134,37 @@ export class PastPins {
     this.pins.set(generation, this.pins.get(generation));
   }
 
-  /**
-   * Removes the pins that nobody holds, and returns whether the others hold a file.
-   * Returns nothing while a reader pins all.
-   */
-  survey(): ((fileId: number) => boolean) | undefined {
+  /** Removes the pins that nobody holds, and sums up the rest. Returns nothing while all is pinned. */
+  survey(): Survey | undefined {
     const { fs, folder, pins } = this;
     // In this order: a reader lets go of READERS.lock only once it has its generation's pin.
     if (isPinned(fs, folder)) return undefined;
-    const held: (ReadonlySet<number> | 'all')[] = [];
+    const held: Listed[] = [];
     for (const [generation, known] of pins) {
       const path = join(folder, pinName(generation));
       if (isPinned(fs, folder, pinName(generation))) {
-        const ids = known ?? parseIds(readNote(fs, path));
-        pins.set(generation, ids);
-        held.push(ids);
+        const listed = known ?? parsePin(readNote(fs, path));
+        if (!listed) return undefined;
+        pins.set(generation, listed);
+        held.push(listed);
       } else if (removeIfPossible(fs, path)) pins.delete(generation);
     }
-    return (fileId) => held.some((ids) => ids === 'all' || ids.has(fileId));
+    const isWatched = held.length > 0 && isPinned(fs, folder, WATCHERS_NAME);
+    return {
+      holds: (fileId) => held.some(({ ids }) => ids.has(fileId)),
+      firstWatchedLogId: Math.min(...(isWatched ? held : []).map(({ firstLogId }) => firstLogId)),
+    };
   }
 }
 
-function parseIds(text: string): ReadonlySet<number> | 'all' {
+type Listed = Pinned & { ids: ReadonlySet<number> };
+
+function parsePin(text: string): Listed | undefined {
   try {
-    return new Set(JSON.parse(text) as number[]);
+    const { firstLogId, ids } = JSON.parse(text) as Pinned;
+    return { firstLogId, ids: new Set(ids) };
   } catch {
     // A pin is not synced, so it may be torn.
-    return 'all';
+    return undefined;
   }
 }

@@ -27,7 +27,7 @@ export function applyEdit(manifest: Manifest, edit: Edit, nextFileId: number): M
   const levels = foldLevels(editLevels(manifest.levels, edit), tuning.maxLevels);
   const counters = { ...manifest.counters };
   for (const [name, amount] of Object.entries(edit.counters ?? {})) {
-    counters[name as keyof Counters] += amount;
+    if (amount) counters[name as keyof Counters] = (counters[name as keyof Counters] ?? 0) + amount;
   }
   return {
     format: FORMAT,

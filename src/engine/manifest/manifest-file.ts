@@ -32,11 +32,16 @@ export function readManifest(fs: FileSystem, folder: string): Manifest {
   }
 }
 
+export function writePinOf(fs: FileSystem, folder: string, manifest: Manifest): void {
+  const { generation, firstLogId } = manifest;
+  writePin(fs, folder, generation, { firstLogId, ids: liveIds(manifest) });
+}
+
 /** The first step of a change. If it fails, the tree is as it was. */
 export function stageManifest(fs: FileSystem, folder: string, manifest: Manifest): void {
   const bytes = Buffer.concat(encodeManifest(manifest));
   const path = join(folder, NEXT_MANIFEST_NAME);
-  writePin(fs, folder, manifest.generation, [...liveIds(manifest)]);
+  writePinOf(fs, folder, manifest);
   fs.remove(path);
   withFile(fs, path, 'create', (file) => {
     writeFully(file, bytes, bytes.length, 0);

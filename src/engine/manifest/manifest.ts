@@ -13,6 +13,8 @@ export interface Counters {
   compactionBytes: number;
   flushes: number;
   compactions: number;
+  /** Imports and aborts: the changes that no log shows. Earlier formats do not count them. */
+  resets?: number;
   /** The gets of writing processes, and the blocks that those searched. */
   gets: number;
   blockSearches: number;

@@ -61,6 +61,10 @@ export class FolderReader {
     return { layout, manifest, manifestStatus: status, files, pinned };
   }
 
+  storedGeneration(): number {
+    return this.manifest().manifest.generation;
+  }
+
   replay(listing: Listing, known: readonly Logged[] = [], how = WHOLLY): FolderContent {
     const logged = replayLogs(known, listing, this.settings, this.logMode, how);
     return { ...listing, logged };

@@ -2,7 +2,7 @@ import { join } from '../base/paths.js';
 import { LsmError } from '../base/errors.js';
 import { MANIFEST_NAME } from '../fs/file-names.js';
 import { makeDurableFolder, makeLevelFolder } from '../fs/folders.js';
-import { createPinFile, noteTreeId, OwnPins } from '../fs/reader-pins.js';
+import { createPinFiles, noteTreeId, OwnPins } from '../fs/reader-pins.js';
 import { sharedError, WriterLock } from '../fs/writer-lock.js';
 import { levelFolders, newManifest } from '../manifest/manifest.js';
 import { writeManifest } from '../manifest/manifest-file.js';
@@ -82,7 +82,7 @@ function openLocked(folder: string, lock: WriterLock, settings: Settings): OpenF
   }
   lock.signIn();
   if (!temporary) fs.requireLock(lock.lock.file);
-  createPinFile(fs, folder);
+  createPinFiles(fs, folder);
   // Only now is it certain: another writer may have been making the tree.
   const wasCreated = !holdsTree(fs, folder, settings.allowsOtherFiles);
   if (wasCreated) create(folder, settings);

@@ -19,6 +19,8 @@ export interface Logged {
   log: Log | undefined;
   /** A call waits for its flush. */
   isAwaited?: boolean;
+  /** An abort has taken the log's last writes out of the memtable. */
+  isCut?: boolean;
 }
 
 export interface Reading {

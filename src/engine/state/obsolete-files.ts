@@ -1,7 +1,13 @@
+import { MIB } from '../base/limits.js';
 import { basename, dirname } from '../base/paths.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { type FileSystem, removeIfPossible } from '../fs/file-system.js';
-import { isPinned, type PastPins } from '../fs/reader-pins.js';
+import { isPinned, type PastPins, type Survey } from '../fs/reader-pins.js';
+
+// A watcher that falls further behind than this is told to reset.
+const MOST_WATCHED_LOGS = 500;
+const MOST_WATCHED_BYTES = 64 * MIB;
+const NOTHING_HELD: Survey = { holds: () => false, firstWatchedLogId: Infinity };
 
 /** Deletes the files that the manifest has dropped, once nobody reads them any more. */
 export class ObsoleteFiles {
@@ -48,9 +54,11 @@ export class ObsoleteFiles {
   sweep(prepare: () => void): void {
     if (!this.deletes || !this.hasWork) return;
     try {
-      const isRead = this.pastPins ? this.pastPins.survey() : () => false;
+      const survey = this.pastPins ? this.pastPins.survey() : NOTHING_HELD;
+      if (!survey) return;
+      const watched = this.watchedLogs(survey.firstWatchedLogId);
       const free = [...this.obsolete.values()].filter(
-        ({ file, isLetGo }) => isLetGo && isRead?.(file.id) === false,
+        ({ file, isLetGo }) => isLetGo && !survey.holds(file.id) && !watched.has(file),
       );
       if (free.length > 0) prepare();
       for (const { file } of free) {
@@ -63,5 +71,18 @@ export class ObsoleteFiles {
     } catch {
       // They stay for the next sweep, or for the next writer.
     }
+  }
+
+  private watchedLogs(firstId: number): Set<FoundFile> {
+    const newestFirst = [...this.obsolete.values()]
+      .flatMap(({ file }) => (file.kind === 'log' && file.id >= firstId ? file : []))
+      .sort((a, b) => b.id - a.id)
+      .slice(0, MOST_WATCHED_LOGS);
+    let bytes = 0;
+    return new Set(
+      newestFirst.filter(
+        ({ path }) => (bytes += this.fs.status(path)?.bytes ?? 0) <= MOST_WATCHED_BYTES,
+      ),
+    );
   }
 }

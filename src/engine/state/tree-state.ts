@@ -63,6 +63,8 @@ export class TreeState {
   readonly pins: OwnPins | undefined;
   readonly reader: FolderReader;
   readonly manifestWatch: ManifestWatch;
+  /** What is to end with the tree. */
+  readonly onClose = new Set<() => void>();
   readonly pinnedViews = new PinnedViews(() => this.sweep());
   /** What the manifest's read counters would be without this process's reads. */
   readonly othersReads: Pick<Counters, 'gets' | 'blockSearches'>;

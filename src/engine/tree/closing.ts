@@ -66,6 +66,7 @@ function giveUpWrites(state: TreeState, writer: Writer): void {
   const { log, memtable } = tail;
   if (!peers.areAbsent()) log?.end();
   tail.memtable = memtable.before(memtable.endSeqno - writes.abortable);
+  tail.isCut = true;
   state.seal();
   state.changed();
   try {
@@ -83,6 +84,7 @@ function giveUpWrites(state: TreeState, writer: Writer): void {
 /** Frees all that a tree holds, and the lock last. */
 export function release(state: TreeState, writer: Writer | undefined): void {
   try {
+    for (const end of state.onClose) end();
     state.readPool?.close();
     writer?.idleWork.stop();
     writer?.scheduler.close();

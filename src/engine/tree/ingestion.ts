@@ -107,7 +107,12 @@ export class Ingestion {
 
   private install(): void {
     const { staged, userBytes } = this;
-    const counters = { userBytes, flushes: staged.tables.length, flushBytes: resultBytes(staged) };
+    const counters = {
+      userBytes,
+      resets: 1,
+      flushes: staged.tables.length,
+      flushBytes: resultBytes(staged),
+    };
     const edit = { added: staged.tables.splice(0), blobs: staged.blobs.splice(0) };
     if (edit.added.length > 0) this.state.install({ ...edit, endSeqno: this.nextSeqno, counters });
   }

@@ -1,7 +1,8 @@
 import { Writer } from '../commit/writer.js';
-import { notedTreeId, noteTreeId, writePin } from '../fs/reader-pins.js';
+import { notedTreeId, noteTreeId } from '../fs/reader-pins.js';
 import type { WriterLock } from '../fs/writer-lock.js';
-import { FORMAT, liveIds } from '../manifest/manifest.js';
+import { FORMAT } from '../manifest/manifest.js';
+import { writePinOf } from '../manifest/manifest-file.js';
 import { retune } from '../manifest/tuning.js';
 import { keepLevelDbOut } from '../open/leveldb-guard.js';
 import { dismissEarlierSharers, idsOfEarlierSharers } from '../open/other-writers.js';
@@ -53,7 +54,7 @@ function tidyFolder(state: TreeState): void {
     return raiseFileId(state.setup, firstFreeId);
   }
   dismissEarlierSharers(fs, layout.folder);
-  writePin(fs, layout.folder, manifest.generation, [...liveIds(manifest)]);
+  writePinOf(fs, layout.folder, manifest);
 }
 
 /** What else is due waits for a flush, a pause or the close: a brief open starts no long job. */

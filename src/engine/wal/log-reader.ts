@@ -64,6 +64,13 @@ export class LogReader {
     this.next();
   }
 
+  /** How many of the log's bytes, from `base` on, its next record says that it needs. */
+  claimedBytes(): number {
+    const { end } = this;
+    if (end + RECORD_HEADER_BYTES > this.sizeBytes || this.isMarkerAt(end)) return 0;
+    return end - this.base + RECORD_HEADER_BYTES + this.uint32At(end + 4);
+  }
+
   get sizeBytes(): number {
     return this.base + this.bytes.length;
   }

@@ -1,14 +1,16 @@
-import { invalidArgument } from '../../engine/basics.js';
+import { invalidArgument, Slice } from '../../engine/basics.js';
 import type { Engine } from '../../engine/index.js';
-import { kindOf } from '../arguments.js';
+import { checkOptions, kindOf } from '../arguments.js';
 import { Batch } from '../batch.js';
 import type { Encoding } from '../options.js';
 import { Snapshot } from '../snapshot.js';
 import { Transaction } from '../transaction.js';
+import { type Change, SIGNAL, watch } from '../watch.js';
 import type { Updates } from '../writes.js';
 import { BatchedKeyspace } from './batched.js';
-import type { KeyspaceForm } from './form.js';
+import { BOUNDS, type KeyspaceForm } from './form.js';
 import type { Key } from './key.js';
+import type { KeyspaceRangeOptions } from './options.js';
 import { ReadableKeyspace } from './readable.js';
 import { WritableKeyspace } from './writable.js';
 
@@ -45,6 +47,27 @@ export class Keyspace<K extends Key = Key, V = unknown> extends WritableKeyspace
       return new ReadableKeyspace(form, reader, clock);
     }
     throw invalidArgument(`in takes a transaction, a batch or a snapshot, not ${kindOf(target)}`);
+  }
+
+  /**
+   * Every change within some bounds from now on, by any process, in the order of the commits.
+   *
+   * @example for await (const change of jobs.watch({ signal })) if (change.type === 'put') work();
+   */
+  watch(
+    options: KeyspaceRangeOptions<K> & { signal?: AbortSignal | undefined } = {},
+  ): AsyncIterableIterator<Change<K, V>> {
+    checkOptions(options, { ...BOUNDS, ...SIGNAL });
+    const form = this.#form;
+    const edges = Object.values(form.range({})).map((edge) => Slice.of(edge));
+    return watch(this.#engine, form.range(options), options.signal, {
+      key: (stored) => form.keyIn(stored) as K,
+      value: (stored) => form.values.decode(stored) as V,
+      bound: (stored) =>
+        edges.some((edge) => edge.compare(stored) === 0)
+          ? undefined
+          : ((form.decode(stored) as K) ?? null),
+    });
   }
 
   #own<Parts extends { engine: Engine }>(parts: Parts): Parts {
