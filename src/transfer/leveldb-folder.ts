@@ -22,7 +22,8 @@ export async function readLevelDbFolder(
   pause: (records: number) => Promise<void>,
 ): Promise<Importer> {
   const importer = new Importer(options, put, { format: 'leveldb' });
-  const { ClassicLevel } = await import('classic-level').catch((error: unknown) => {
+  // An alias, which a project's override of classic-level with lsm-store/level does not reach.
+  const { ClassicLevel } = await import('real-classic-level').catch((error: unknown) => {
     throw new DataError(
       `reading a LevelDB folder needs the optional package classic-level, which does not load (${messageOf(error).split('\n')[0]})`,
     );
