@@ -11,6 +11,7 @@ const LONG_PREFIX = 'tenants/eu-central/accounts/000042/documents/by-id/';
 /** Values repeat only after so many keys, which is far more than any store compresses together. */
 const VALUE_SETS = {
   json: () => jsonValues(100_003),
+  objects: () => VALUE_SETS.json().map((text) => JSON.parse(text)),
   doubled: () => doubledValues(20_011, VALUE_BYTES),
   packages: packageRecords,
 };
@@ -30,11 +31,13 @@ export class Data {
   constructor(count, { set = 'doubled', hasLongKeys, packages } = {}) {
     this.count = count;
     this.values = VALUE_SETS[set](packages);
+    this.hasObjects = set === 'objects';
     this.prefix = hasLongKeys ? LONG_PREFIX : '';
   }
 
   get pairBytes() {
-    return this.key(0).length + Buffer.byteLength(this.values.join('')) / this.values.length;
+    const text = this.hasObjects ? JSON.stringify(this.values) : this.values.join('');
+    return this.key(0).length + Buffer.byteLength(text) / this.values.length;
   }
 
   /** Stored keys are the even numbers, so that an absent key lies between two of them. */
@@ -44,6 +47,12 @@ export class Data {
 
   value(index) {
     return this.values[index % this.values.length];
+  }
+
+  /** An object is known by its two random fields: to compare all would take longer than a get. */
+  isValue(found, index) {
+    const value = this.value(index);
+    return this.hasObjects ? found.id === value.id && found.ref === value.ref : found === value;
   }
 
   /** Indexes drawn evenly, with their keys. */

@@ -72,6 +72,11 @@ const FEW_ROWS = ['batch', 'get', 'scan', 'seek'];
 const SETS = {
   json: { set: 'json', title: 'JSON values', has: (id) => !['mixed', 'largeValues'].includes(id) },
   doubled: { set: 'doubled', title: 'doubled values', has: (id) => !id.startsWith('ycsb') },
+  keyspace: {
+    set: 'objects',
+    title: "objects, in a keyspace and in lmdb's default encoding",
+    has: (id) => ['put', 'batch', 'default'].includes(id),
+  },
   'long-keys': {
     set: 'doubled',
     hasLongKeys: true,
@@ -90,6 +95,7 @@ export function measure(job) {
 }
 
 function canRun(store, setName) {
+  if (setName === 'keyspace') return store === OURS || store === 'lmdb';
   // db_bench makes its own values, which are like our doubled ones.
   if (store === 'db_bench') return setName === 'doubled' && isInstalled('db_bench');
   return store !== 'rocksdb-js' || parseInt(process.versions.node) >= 22;

@@ -14,7 +14,8 @@ const job = JSON.parse(process.argv[2]);
 const { store, row, path, count, isStreamed, cacheBytes, build } = job;
 const data = new Data(count, job);
 const stores = await import(`./stores/${store}.js`);
-const open = (path, options) => stores.open(path, { build, ...options });
+const open = (path, options) =>
+  stores.open(path, { build, hasObjects: data.hasObjects, ...options });
 
 async function timed(operations, work) {
   const startMs = performance.now();
@@ -56,7 +57,7 @@ async function fill(puts, options, putSome) {
     us += await timed(puts, () => putSome(db, keys, values));
   }
   for (let at = 0; at < puts; at += 997) {
-    assert.equal(db.get(data.key(order[at])), data.value(order[at]));
+    assert.deepEqual(db.get(data.key(order[at])), data.value(order[at]));
   }
   return afterWrites(db, us, puts * data.pairBytes);
 }
@@ -85,9 +86,8 @@ function gets(isAbsent) {
     (seed) => data.sample(operations, seed, isAbsent),
     (db, { keys, indexes }) => {
       for (let i = 0; i < operations; i++) {
-        if (db.get(keys[i]) !== (isAbsent ? undefined : data.value(indexes[i]))) {
-          assert.fail(keys[i]);
-        }
+        const found = db.get(keys[i]);
+        if (isAbsent ? found !== undefined : !data.isValue(found, indexes[i])) assert.fail(keys[i]);
       }
     },
   );

@@ -18,6 +18,7 @@ import { workloadSuite } from './workload-suite.js';
 
 const SUITES = {
   library: (settings) => librarySuite(settings, 'json'),
+  keyspace: (settings) => librarySuite(settings, 'keyspace'),
   doubled: (settings) => librarySuite(settings, 'doubled'),
   packages: (settings) => librarySuite(settings, 'packages'),
   'long-keys': (settings) => librarySuite(settings, 'long-keys'),

@@ -1,8 +1,9 @@
 import { open as openLmdb } from 'lmdb';
 
-export function open(path, { sync }) {
+export function open(path, { sync, hasObjects }) {
+  const encoding = hasObjects ? {} : { encoding: 'string' };
   // Without syncs a commit survives a kill, as the others' do. Its cache is the system's.
-  const db = openLmdb({ path, encoding: 'string', noSync: !sync, overlappingSync: false });
+  const db = openLmdb({ path, ...encoding, noSync: !sync, overlappingSync: false });
   return {
     put: (key, value) => void db.putSync(key, value),
     putMany: (keys, values) =>
