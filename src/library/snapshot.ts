@@ -1,29 +1,23 @@
 import type { Engine, Snapshot as EngineSnapshot } from '../engine/index.js';
 import type { Encoding } from './options.js';
 import { Readable } from './readable.js';
-import type { Clock } from './reads.js';
-
-interface Parts {
-  engine: Engine;
-  reader: EngineSnapshot;
-  clock: Clock;
-}
 
 /** A tree as it was at one moment. It keeps that moment's files on disk until it is closed. */
 export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
-  readonly #parts: Parts;
+  readonly #engine: Engine;
+  readonly #snapshot: EngineSnapshot;
 
   /** @internal */
   constructor(engine: Engine, encoding: Encoding) {
-    const reader = engine.snapshot();
-    const clock = { nowMs: () => reader.frozenMs() };
-    super(reader, clock, encoding);
-    this.#parts = { engine, reader, clock };
+    const snapshot = engine.snapshot();
+    super(snapshot, undefined, encoding);
+    this.#engine = engine;
+    this.#snapshot = snapshot;
   }
 
   /** @internal */
-  static partsOf(snapshot: Snapshot<Encoding>): Parts {
-    return snapshot.#parts;
+  static partsOf(snapshot: Snapshot<Encoding>): { engine: Engine; reader: EngineSnapshot } {
+    return { engine: snapshot.#engine, reader: snapshot.#snapshot };
   }
 
   /**
@@ -32,7 +26,7 @@ export class Snapshot<E extends Encoding = 'utf8'> extends Readable<E> {
    * @example try { report(snapshot); } finally { snapshot.close(); }
    */
   close(): void {
-    this.#parts.reader.close();
+    this.#snapshot.close();
   }
 
   /** @example using snapshot = tree.snapshot(); */

@@ -43,8 +43,8 @@ export class Keyspace<K extends Key = Key, V = unknown> extends WritableKeyspace
       return new BatchedKeyspace(form, this.#own(Batch.writesOf(target)));
     }
     if (target instanceof Snapshot) {
-      const { reader, clock } = this.#own(Snapshot.partsOf(target));
-      return new ReadableKeyspace(form, reader, clock);
+      const { reader } = this.#own(Snapshot.partsOf(target));
+      return new ReadableKeyspace(form, reader, undefined);
     }
     throw invalidArgument(`in takes a transaction, a batch or a snapshot, not ${kindOf(target)}`);
   }
