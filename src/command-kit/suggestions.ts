@@ -5,13 +5,14 @@ import type { Command } from './command.js';
 /** What redis-cli, sqlite3, ldb and the system's shell call our commands. */
 const SYNONYMS = new Map(
   Object.entries({
-    set: ['put', 'insert', 'update', 'mset', 'setex', 'setnx', 'expire'],
+    set: ['put', 'insert', 'update', 'mset', 'setex', 'setnx'],
     get: ['mget', 'cat'],
     del: ['delete', 'rm', 'remove', 'unlink'],
     scan: ['keys', 'select'],
     count: ['dbsize'],
     exists: ['has'],
     ttl: ['pttl'],
+    expire: ['pexpire', 'persist'],
     incr: ['incrby', 'decr', 'decrby'],
     prefixes: ['du', 'tree', 'tables', 'schema'],
     info: ['stats', 'dbinfo', 'databases'],

@@ -7,9 +7,10 @@ import { exportCommand } from './export.js';
 import { importCommand } from './import.js';
 import { incr } from './incr.js';
 import { info } from './info.js';
-import { del, delPrefix, delRange, set } from './keys.js';
+import { del, expire, set } from './keys.js';
 import { exists, get, ttl } from './lookups.js';
 import { prefixes } from './prefixes.js';
+import { delPrefix, delRange } from './range-deletes.js';
 import { levels } from './levels.js';
 import { checkpoint, compact, flush, repair, verify } from './maintenance.js';
 import { count, ll, range, scan } from './scans.js';
@@ -17,7 +18,8 @@ import { abort, clear, exit, help, history, pager, source, timing } from './shel
 
 /** Every command, in the order of the help. */
 export const COMMANDS: readonly Command[] = [
-  ...[set, get, del, scan, ll, range, count, exists, ttl, incr, edit, delRange, delPrefix, info],
+  ...[set, get, del, scan, ll, range, count, exists, ttl, expire, incr, edit],
+  ...[delRange, delPrefix, info],
   ...[begin, commit, rollback],
   ...[flush, compact, verify, repair, checkpoint],
   ...[importCommand, exportCommand],

@@ -3,6 +3,8 @@ import { preview } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { shorten } from '../text/escape.js';
 import { bytesField } from '../text/json.js';
+import { valued } from '../flags/flags.js';
+import { parseTtlMs } from '../flags/units.js';
 import { defineCommand } from '../command-kit/command.js';
 import { parseNewKey } from './keys.js';
 
@@ -13,11 +15,14 @@ export const incr = defineCommand({
   name: 'incr',
   group: 'Core',
   summary: 'Add to a number in one step; a missing key is 0',
-  example: 'incr visits 10',
+  example: 'incr visits 10 --ttl 1m',
   operands: ['key', 'by?'],
+  flags: {
+    ttl: valued('TIME', 'Expire after this long, if the key has no expiry yet', parseTtlMs),
+  },
   access: 'write',
   isDestructive: true,
-  run(context, { key, by = '1' }) {
+  run(context, { key, by = '1', ttl }) {
     const { session, out } = context;
     const step = toInt64(by);
     if (step === undefined) throw new UsageError(`'${shorten(by)}' is not a 64-bit integer`);
@@ -37,7 +42,10 @@ export const incr = defineCommand({
       if (!isInt64(total)) {
         throw new DataError(`the result, ${total}, is past the range of a 64-bit integer`);
       }
-      return { value: `${total}`, expiresAtMs: found?.expiresAtMs };
+      return {
+        value: `${total}`,
+        expiresAtMs: found?.expiresAtMs ?? session.engine.expiryAfter(ttl),
+      };
     });
     // A JSON number would be rounded by most readers.
     out.data(

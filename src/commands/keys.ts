@@ -1,26 +1,17 @@
-// Commands that write single keys, and range deletes.
+// Commands that write single keys.
 
-import { type Data, LsmError, MAX_VALUE_BYTES, prefixRange, Slice } from '../engine/basics.js';
-import type { Change } from '../session/session.js';
+import { type Data, Slice } from '../engine/basics.js';
+import { setExpiry } from '../library/updates.js';
 import type { Codec } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
 import { toggle, valued } from '../flags/flags.js';
-import { parseDurationMs } from '../flags/units.js';
-import { type Context, defineCommand, UNMET_STATUS } from '../command-kit/command.js';
-import { openInput } from '../command-kit/input.js';
+import { parseTtlMs } from '../flags/units.js';
+import { defineCommand } from '../command-kit/command.js';
+import { readValue } from '../command-kit/input.js';
 import { missingOperand } from '../command-kit/invocation.js';
+import { acknowledge, reportUnchanged, type UnmetReason } from './outcomes.js';
 
 const IF_VALUE = valued('VALUE', 'Only if the key has this value now; status 3 if not', String);
-const UNMET_REASONS = {
-  exists: 'the key exists',
-  not_found: 'not found',
-  differs: 'the value differs',
-};
-
-function acknowledge({ out }: Context, isBatched: boolean, detail?: string): void {
-  if (isBatched) out.ok('batched, ready to commit', { batched: true });
-  else out.ok(detail);
-}
 
 export const set = defineCommand({
   name: 'set',
@@ -30,7 +21,8 @@ export const set = defineCommand({
   operands: ['key', 'value?'],
   usage: '<key> <value>',
   flags: {
-    ttl: valued('TIME', 'Expire after this long: 500ms, 30s, 5m, 12h, 7d', parseTtl),
+    ttl: valued('TIME', 'Expire after this long: 500ms, 30s, 5m, 1h30m, 7d', parseTtlMs),
+    keepTtl: toggle('Keep the time to live; --ttl then counts only if there is none'),
     file: valued('FILE', 'Take the value from a file; - is standard input', String),
     ifAbsent: toggle('Only if the key is not there; status 3 if it is'),
     ifValue: IF_VALUE,
@@ -38,7 +30,7 @@ export const set = defineCommand({
   access: 'write',
   isDestructive: true,
   run(context, args) {
-    const { key, value, ttl, file, ifAbsent, ifValue } = args;
+    const { key, value, ttl, keepTtl, file, ifAbsent, ifValue } = args;
     if (ifAbsent && ifValue !== undefined) {
       throw new UsageError('give --if-absent or --if-value, not both');
     }
@@ -54,11 +46,24 @@ export const set = defineCommand({
     const codec = context.codec();
     const keyData = parseNewKey(codec, key);
     const expected = ifValue === undefined ? undefined : codec.parse(ifValue);
+    const step = ifAbsent
+      ? '--if-absent'
+      : ifValue !== undefined
+        ? '--if-value'
+        : keepTtl && '--keep-ttl';
     const store = (data: Data): void => {
-      const expiresAtMs = context.session.engine.expiryAfter(ttl);
-      if (ifAbsent || expected !== undefined) {
-        changeIf(context, keyData, expected, { value: data, expiresAtMs });
-      } else acknowledge(context, context.session.set(keyData, data, expiresAtMs), 'set');
+      const { session } = context;
+      const expiresAtMs = session.engine.expiryAfter(ttl);
+      if (!step) return acknowledge(context, session.set(keyData, data, expiresAtMs), 'set');
+      let reason: UnmetReason | undefined;
+      session.update(step, keyData, (found) => {
+        if (ifAbsent) reason = found && 'exists';
+        else if (expected !== undefined) reason = mismatch(found?.value, expected);
+        if (reason) return undefined;
+        return { value: data, expiresAtMs: (keepTtl && found?.expiresAtMs) ?? expiresAtMs };
+      });
+      if (reason) reportUnchanged(context, reason);
+      else context.out.ok('set');
     };
     return file === undefined
       ? store(codec.parse(value ?? ''))
@@ -79,7 +84,13 @@ export const del = defineCommand({
     const { session, out } = context;
     const { parse } = context.codec();
     if (ifValue !== undefined) {
-      return changeIf(context, parse(key), parse(ifValue), weak ? 'delete-weak' : 'delete');
+      const expected = parse(ifValue);
+      let reason: UnmetReason | undefined;
+      session.update('--if-value', parse(key), (found) => {
+        reason = mismatch(found?.value, expected);
+        return reason ? undefined : weak ? 'delete-weak' : 'delete';
+      });
+      return reason ? reportUnchanged(context, reason) : out.ok();
     }
     const isBatched = session.delete(parse(key), weak);
     if (weak && session.batch) {
@@ -89,43 +100,22 @@ export const del = defineCommand({
   },
 });
 
-export const delRange = defineCommand({
-  name: 'del-range',
+export const expire = defineCommand({
+  name: 'expire',
   group: 'Core',
-  summary: 'Delete keys from start up to, not including, end',
-  example: 'del-range log:2024 log:2025',
-  operands: ['start', 'end'],
+  summary: "Give a key a new time to live, or 'never'",
+  example: 'expire session:42 1h30m',
+  operands: ['key', 'time'],
   access: 'write',
   isDestructive: true,
-  run(context, args) {
-    const [start, end] = [args.start, args.end].map(context.codec().parse);
-    if (Slice.of(start).compare(Slice.of(end)) >= 0) {
-      context.out.warn('Warning: the range is empty, because start is not before end');
-    }
-    acknowledge(context, context.session.deleteRange(start, end));
-  },
-});
-
-export const delPrefix = defineCommand({
-  name: 'del-prefix',
-  group: 'Core',
-  summary: 'Delete all keys with a prefix',
-  example: 'del-prefix session:',
-  operands: ['prefix?'],
-  usage: '<prefix>',
-  flags: { all: toggle('Allow an empty prefix, which deletes every key') },
-  access: 'write',
-  isDestructive: true,
-  run(context, { prefix, all }) {
-    if (prefix === undefined && !all) throw missingOperand(delPrefix, 'prefix');
-    const start = Buffer.from(prefix ? context.codec().parse(prefix) : '');
-    if (start.length === 0 && !all) {
-      throw new UsageError('an empty prefix would delete every key; add --all if you mean that');
-    }
-    if (prefix?.endsWith('*')) {
-      context.out.warn('Warning: a prefix is plain text, so the * is part of it');
-    }
-    acknowledge(context, context.session.deleteRange(start, prefixRange(start).end));
+  run(context, { key, time }) {
+    const ttlMs = time.toLowerCase() === 'never' ? undefined : parseTtlMs(time);
+    const keyData = context.codec().parse(key);
+    const isThere = context.session.atomically('expire', (engine) =>
+      setExpiry(engine, engine, keyData, engine.expiryAfter(ttlMs)),
+    );
+    if (isThere) context.out.ok();
+    else reportUnchanged(context, 'not_found');
   },
 });
 
@@ -134,44 +124,7 @@ export function parseNewKey(codec: Codec, word: string): Data {
   return codec.parse(word);
 }
 
-/** Makes a change if the key has the expected value, or without one, if it is absent. */
-function changeIf(context: Context, key: Data, expected: Data | undefined, change: Change): void {
-  const { session, out } = context;
-  let reason: keyof typeof UNMET_REASONS | undefined;
-  session.update(expected === undefined ? '--if-absent' : '--if-value', key, (found) => {
-    if (expected === undefined) reason = found && 'exists';
-    else if (!found) reason = 'not_found';
-    else if (found.value.compare(Slice.of(expected)) !== 0) reason = 'differs';
-    return reason ? undefined : change;
-  });
-  if (!reason) return out.ok(typeof change === 'object' ? 'set' : undefined);
-  context.setStatus(UNMET_STATUS);
-  if (!out.isQuiet) {
-    out.data(out.style.caution(`(unchanged: ${UNMET_REASONS[reason]})`), { ok: false, reason });
-  }
-}
-
-function parseTtl(text: string): number {
-  const ttlMs = parseDurationMs(text);
-  if (ttlMs > 0) return ttlMs;
-  throw new UsageError('expected a time above 0');
-}
-
-async function readValue(context: Context, path: string): Promise<Buffer> {
-  const source = openInput(context, path);
-  const { signal } = context.pacer();
-  try {
-    const chunks: Buffer[] = [];
-    while (Math.max(source.totalBytes ?? 0, source.readBytes) <= MAX_VALUE_BYTES) {
-      const chunk = await source.read(signal);
-      if (!chunk) return Buffer.concat(chunks);
-      chunks.push(chunk);
-    }
-    throw new LsmError(
-      'LSM_LIMIT',
-      `${path === '-' ? 'the input' : path} is over the limit of 256 MiB for a value`,
-    );
-  } finally {
-    source.close();
-  }
+function mismatch(value: Slice | undefined, expected: Data): UnmetReason | undefined {
+  if (!value) return 'not_found';
+  return value.compare(Slice.of(expected)) === 0 ? undefined : 'differs';
 }

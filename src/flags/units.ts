@@ -17,12 +17,22 @@ export function parseSize(text: string): number {
   );
 }
 
+/** `90s`, `1h30m`, or `1h 30m` as `showTimeLeft` has it. */
 export function parseDurationMs(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === '0' ? '0s' : text);
-  if (!match) {
-    throw new UsageError('expected a time with its unit, such as 500ms, 30s, 5m, 12h or 7d');
+  const parts = [
+    ...(text === '0' ? '0s' : text).matchAll(/(\d+(?:\.\d+)?)(ms|s|m|h|d)( (?=.)|$|(?=\d))/gy),
+  ];
+  const last = parts.at(-1);
+  if (!last || last.index + last[0].length < text.length) {
+    throw new UsageError('expected a time with its unit, such as 500ms, 30s, 5m, 1h30m or 7d');
   }
-  return Math.ceil(Number(match[1]) * UNITS_MS[match[2]]);
+  return Math.ceil(parts.reduce((ms, [, count, unit]) => ms + Number(count) * UNITS_MS[unit], 0));
+}
+
+export function parseTtlMs(text: string): number {
+  const ttlMs = parseDurationMs(text);
+  if (ttlMs > 0) return ttlMs;
+  throw new UsageError('expected a time above 0');
 }
 
 export function parseCount(text: string): number {

@@ -84,13 +84,18 @@ export class Session {
     return entry && (entry.expiresAtMs() ?? Infinity);
   }
 
-  /** Reads a key and changes it, with no other write in between. Returns whether it changed. */
-  update(name: string, key: Data, decide: (found: Found | undefined) => Change): boolean {
+  /** Runs reads and writes with no other write in between. `name` is what the user calls the step. */
+  atomically<T>(name: string, step: (engine: Engine) => T): T {
     if (this.batch) {
       throw new UsageError(`${name} cannot be part of a batch; commit or roll back first`);
     }
     const engine = this.writing();
-    return engine.withTurn(() => {
+    return engine.withTurn(() => step(engine));
+  }
+
+  /** Reads a key and changes it, in one step. Returns whether it changed. */
+  update(name: string, key: Data, decide: (found: Found | undefined) => Change): boolean {
+    return this.atomically(name, (engine) => {
       const change = decide(this.stored(key));
       if (typeof change === 'object') engine.put(key, change.value, change.expiresAtMs);
       else if (change) engine.delete(key, change === 'delete-weak');

@@ -69,6 +69,7 @@ function candidates(context: Context, before: string[], partial: string): Candid
   if (Array.isArray(wanted)) return { words: wanted };
   if (wanted === 'command') return { words: names };
   if (wanted === 'kind') return { words: DUMP_KINDS };
+  if (wanted === 'time' && command.name === 'expire') return { words: ['never'] };
   if (wanted === 'state') return { words: ['on', 'off'] };
   if (wanted === 'file' || wanted === 'dest') return { words: fileNames(partial) };
   return ['key', 'prefix', 'start', 'end'].includes(wanted)
