@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { type Data, messageOf, Slice } from '../engine/basics.js';
 import type { Found } from '../session/pending-batch.js';
 import { runInForeground } from '../stdio/foreground.js';
-import type { Codec } from '../text/codec.js';
+import { type Codec, toWord } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
 import { isJson } from '../text/pretty-json.js';
 import { type Context, defineCommand } from '../command-kit/command.js';
@@ -43,12 +43,7 @@ export const edit = defineCommand({
       const after = withoutAddedNewline(before, readFileSync(path));
       if (after.equals(before)) return out.ok('unchanged', { changed: false });
       holdsWork = true;
-      store(
-        context,
-        keyData,
-        old,
-        codec.name === 'utf8' ? after : codec.parse(after.toString().trim()),
-      );
+      store(context, keyData, old, fromFile(codec, after));
       session.sync();
       holdsWork = false;
       if (path.endsWith('.json') && isJson(before.toString()) && !isJson(after.toString())) {
@@ -68,6 +63,11 @@ export const edit = defineCommand({
 function toFile(codec: Codec, value: Slice | undefined): Buffer {
   if (!value) return Buffer.alloc(0);
   return codec.name === 'utf8' ? value.subarray() : Buffer.from(codec.show(value));
+}
+
+function fromFile(codec: Codec, file: Buffer): Data {
+  if (codec.name === 'utf8') return file;
+  return codec.parse(codec.name === 'escaped' ? toWord(file) : file.toString().trim());
 }
 
 async function runEditor({ out, shell, pacer }: Context, path: string): Promise<void> {

@@ -30,6 +30,9 @@ export const get = defineCommand({
     const keyData = codec.parse(key);
     const found = session.get(keyData);
     if (typeof found !== 'object') {
+      if (codec.name === 'utf8' && key.includes('\\x')) {
+        out.note('Note: \\x is plain text here; to type bytes as \\xNN, add --encoding escaped');
+      }
       if (raw) return context.setStatus(UNMET_STATUS);
       return out.data(
         out.style.faint(found ? '(deleted in batch)' : '(not found)'),

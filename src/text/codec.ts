@@ -1,8 +1,8 @@
 import { type Data, Slice } from '../engine/basics.js';
 import { UsageError } from './errors.js';
-import { cutText, decodeLossless, escapeBytes } from './escape.js';
+import { cutText, decodeLossless, escapeBytes, escapeText } from './escape.js';
 
-export const ENCODINGS = ['utf8', 'hex', 'base64', 'int32'] as const;
+export const ENCODINGS = ['utf8', 'escaped', 'hex', 'base64', 'int32'] as const;
 export type EncodingName = (typeof ENCODINGS)[number];
 
 const PREVIEW_CHARACTERS = 50;
@@ -33,6 +33,15 @@ export const CODECS: Record<EncodingName, Codec> = {
     name: 'utf8',
     parse: (word) => (word.isWellFormed() ? word : withStrayBytes(word)),
     show: (bytes) => escapeBytes(bytes.subarray()),
+  },
+  escaped: {
+    name: 'escaped',
+    parse: parseEscaped,
+    show: (bytes) =>
+      escapeText(toWord(bytes.subarray()).replaceAll('\\', '\\\\')).replace(
+        /\p{Surrogate}/gu,
+        (stray) => escapeBytes(withStrayBytes(stray)),
+      ),
   },
   hex: {
     name: 'hex',
@@ -75,6 +84,20 @@ function withStrayBytes(word: string): Buffer {
     parts.map((part, i) =>
       i % 2 ? Buffer.of(part.charCodeAt(0) - STRAY_BYTE_BASE) : Buffer.from(part),
     ),
+  );
+}
+
+function parseEscaped(word: string): Buffer {
+  const parts = word.split(/(\\(?:x[\da-fA-F]{2}|n|\\)?)/);
+  return Buffer.concat(
+    parts.map((part, i) => {
+      if (i % 2 === 0) return withStrayBytes(part);
+      if (part.length === 1)
+        throw notValid(word, 'escaped text', '\\xNN, \\n or \\\\ at a backslash');
+      return part[1] === 'x'
+        ? Buffer.from(part.slice(2), 'hex')
+        : Buffer.from(part[1] === 'n' ? '\n' : '\\');
+    }),
   );
 }
 

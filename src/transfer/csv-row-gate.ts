@@ -35,7 +35,7 @@ export class RowGate {
     this.delimiter = Buffer.from(layout.delimiter);
     this.commentMark = Buffer.from(comment);
     this.hasQuotes = !noQuotes;
-    this.bytesPerByte = codec.name === 'utf8' ? 1 : 2;
+    this.bytesPerByte = codec.name === 'utf8' ? 1 : codec.name === 'escaped' ? 4 : 2;
   }
 
   /** Whether a row has begun since the last line end. */

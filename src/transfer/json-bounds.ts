@@ -21,7 +21,9 @@ export function boundedText(
 
 function checkBounds({ keyFields = ['key'], options }: Importer, bytes: Buffer): void {
   const keyNames = keyFields.map((field) => field.toLowerCase());
-  const encodedShare = { utf8: 1, base64: 3 / 4, hex: 1 / 2, int32: 1 / 2 }[options.codec.name];
+  const encodedShare = { utf8: 1, escaped: 1 / 4, base64: 3 / 4, hex: 1 / 2, int32: 1 / 2 }[
+    options.codec.name
+  ];
   let [depth, items, totalBytes] = [0, 0, 0];
   /** The record's own field that the scan is in. */
   let field = '';
