@@ -20,7 +20,7 @@ export class AlignedListing {
   ) {}
 
   add(key: Slice, value: Slice, focus = 0): void {
-    const shown = this.codec.show(key);
+    const shown = this.codec.keys.show(key);
     this.rows.push({
       key: shown,
       keyWidth: this.screen.widthOf(shown),

@@ -1,5 +1,5 @@
 import { Slice } from '../engine/basics.js';
-import type { Codec } from '../text/codec.js';
+import type { Codec, Notation } from '../text/codec.js';
 import { escapeBytes, escapeText, isPrintable } from '../text/escape.js';
 import { appendJsonEntry, toJson } from '../text/json.js';
 import { isTerminal, printError, Sink } from '../stdio/sink.js';
@@ -62,8 +62,8 @@ export class Output {
     if (this.isJson) {
       appendJsonEntry(buffer, codec, key, value, expiresAtMs);
     } else {
-      if (this.style === PLAIN) this.appendShown(codec, key);
-      else buffer.appendText(this.style.key(codec.show(key)));
+      if (this.style === PLAIN) this.appendShown(codec.keys, key);
+      else buffer.appendText(this.style.key(codec.keys.show(key)));
       if (value) buffer.appendSlice(EQUALS);
       if (value) this.appendShown(codec, value);
     }
@@ -96,7 +96,7 @@ export class Output {
     this.message(text, this.errorStyle.bad);
   }
 
-  private appendShown(codec: Codec, bytes: Slice): void {
+  private appendShown(codec: Notation, bytes: Slice): void {
     if (codec.name === 'utf8' && isPrintable(bytes)) this.sink.buffer.appendSlice(bytes);
     else this.sink.buffer.appendText(codec.show(bytes));
   }

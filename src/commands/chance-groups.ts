@@ -1,8 +1,9 @@
 // A binary key, such as a timestamp, may start with bytes that pass for a name and a separator.
 
-import { fromKeyText, type KeyRange, prefixRange } from '../engine/basics.js';
+import { fromKeyText, type KeyRange, prefixRange, Slice } from '../engine/basics.js';
 import type { Engine } from '../engine/index.js';
 import type { KeyGroups, Tally } from '../engine/inspect.js';
+import { KeyspaceLayout } from '../library/keyspace/layout.js';
 import { isText, segmentEnd } from '../text/key-segments.js';
 
 /** How many keys to look at on each side of a group. */
@@ -10,7 +11,8 @@ const NEIGHBOURS = 4;
 
 /**
  * Counts a group as keys without a separator if it lies among binary keys that have none, start
- * much as its own do, and are as long. Of the other groups, those past `limit` go to the rest.
+ * much as its own do, and are as long; or if it starts as a keyspace does and is none. Of the other
+ * groups, those past `limit` go to the rest.
  */
 export function dropChanceGroups(
   engine: Engine,
@@ -38,7 +40,11 @@ export function dropChanceGroups(
   const hasLeaves = leaves.keys > 0;
   const groups: KeyGroups['groups'] = [];
   for (const group of found.groups) {
-    if (hasLeaves && isChance(fromKeyText(group.prefix).copy())) addTo(leaves, group);
+    const name = fromKeyText(group.prefix);
+    const isMeant = KeyspaceLayout.named(name)
+      ? KeyspaceLayout.of(Slice.of(firstKeys(engine, prefixRange(name.copy()), false)[0] ?? ''))
+      : !(hasLeaves && isChance(name.copy()));
+    if (!isMeant) addTo(leaves, group);
     else if (groups.length < limit) groups.push(group);
     else addTo(rest, group);
   }

@@ -96,13 +96,13 @@ function printManifest(out: Output, codec: Codec, inventory: Inventory): void {
       const folder = table.folder ? `, in ${escapeText(table.folder)}` : '';
       out.data(
         `L${level} ${fileName('table', table.id)}: ${table.fileBytes} bytes, ${counted(table.entries, 'entry', 'entries')}, ` +
-          `${counted(tombstones, 'tombstone')}, keys ${preview(codec, first)} .. ${preview(codec, last)}${folder}`,
+          `${counted(tombstones, 'tombstone')}, keys ${preview(codec.keys, first)} .. ${preview(codec.keys, last)}${folder}`,
         {
           kind: 'table',
           level,
           ...snakeKeys(table),
-          ...bytesField('smallest', first, codec),
-          ...bytesField('largest', last, codec),
+          ...bytesField('smallest', first, codec.keys),
+          ...bytesField('largest', last, codec.keys),
         },
       );
     }
@@ -133,7 +133,7 @@ function showItem(codec: Codec, item: DumpItem): string {
     case 'index':
       return `@${item.offset} index of ${counted(item.blocks, 'block')}, with a filter of ${item.filterBytes} bytes`;
     case 'blob':
-      return `@${item.offset} ${item.key ? codec.show(item.key) : '(key lost)'} = ${preview(codec, item.value)} [len=${item.value.length}, stored=${item.sizeBytes}]`;
+      return `@${item.offset} ${item.key ? codec.keys.show(item.key) : '(key lost)'} = ${preview(codec, item.value)} [len=${item.value.length}, stored=${item.sizeBytes}]`;
     case 'range tombstone':
       return `  ${showSpan(codec, item.span)} [seqno=${item.span.seqno}, type=RangeTombstone]`;
     case 'entry':
@@ -150,7 +150,7 @@ function showEntry(
   const target = pointer ? ` -> ${fileName('blob', pointer.fileId)} @${pointer.offset}` : '';
   const { expires_at } = expiryField(expiresAtMs);
   const facts = `seqno=${seqno}, type=${type}${expires_at ? `, expires=${expires_at}` : ''}`;
-  return `  ${codec.show(key)}${value ? ` = ${preview(codec, value)}` : target} [${facts}]`;
+  return `  ${codec.keys.show(key)}${value ? ` = ${preview(codec, value)}` : target} [${facts}]`;
 }
 
 function itemFields(codec: Codec, item: DumpItem): object {
@@ -167,7 +167,7 @@ function itemFields(codec: Codec, item: DumpItem): object {
   };
   return {
     ...snakeKeys(rest),
-    ...(key && bytesField('key', key, codec)),
+    ...(key && bytesField('key', key, codec.keys)),
     ...(value && bytesField('value', value, codec)),
     ...(pointer && { pointer: snakeKeys(pointer) }),
     ...expiryField(expiresAtMs),

@@ -26,7 +26,7 @@ export const explain = defineCommand({
   async run(context, args) {
     const { out } = context;
     const codec = context.codec();
-    const key = Slice.of(codec.parse(args.key));
+    const key = Slice.of(codec.keys.parse(args.key));
     const screen = out.isTerminal && !args.full ? await Screen.of(out) : undefined;
     warnOfBatch(context, 'explain');
     const explanation = explainKey(context.session.engine, key);
@@ -51,10 +51,10 @@ export const explain = defineCommand({
         ...(versions.length > 0 ? [out.style.strong('Stored versions, newest first')] : []),
         ...shown.flatMap(versionLines),
         ...(shown.length < versions.length ? [`  and ${hidden}; --full lists all`] : []),
-        `${out.style.key(codec.show(key))} ${showVerdict(codec, explanation)}`,
+        `${out.style.key(codec.keys.show(key))} ${showVerdict(codec, explanation)}`,
       ],
       {
-        ...bytesField('key', key, codec),
+        ...bytesField('key', key, codec.keys),
         verdict,
         steps: steps.map(({ place, settledBy, isFound }) => ({
           place,

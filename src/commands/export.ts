@@ -54,7 +54,7 @@ export const exportCommand = defineCommand({
       );
     try {
       if (target?.replacedBytes && !session.exists()) throw wouldWipe('does not exist');
-      const expected = prefix || flags.match ? undefined : treeStats(session.engine).entries;
+      const expected = range.start || flags.match ? undefined : treeStats(session.engine).entries;
       const warn = (message: string): void => out.warnOfData(`Warning: ${message}`);
       const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, warn });
       const pacer = context.pacer(target || !out.isTerminal ? 'exporting' : undefined);

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { UsageError } from '../text/errors.js';
 import { expandHome } from '../flags/home.js';
 import type { Importer, PutPair } from '../transfer/importer.js';
 import { checkFlagsApply, type ImportOptions } from '../transfer/options.js';
@@ -6,7 +7,7 @@ import type { Context } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import type { ImportFlags } from './import-flags.js';
-import { withPrefix } from './selection.js';
+import { toBytes } from './selection.js';
 
 /** What an import reads: a file, standard input or a LevelDB folder. */
 export interface ImportInput {
@@ -20,10 +21,13 @@ export async function openImportInput(
   file: string,
   { prefix, ...flags }: ImportFlags,
 ): Promise<ImportInput> {
+  if (prefix !== undefined && context.codec().keys.name === 'keyspace') {
+    throw new UsageError('--prefix cannot go with --keyspace; --key-template makes keys');
+  }
   const options: ImportOptions = {
     ...flags,
     codec: context.codec(),
-    prefix: withPrefix(context, prefix).start,
+    prefix: prefix ? toBytes(context, prefix) : undefined,
     warn: (message) => context.out.warnOfData(`Warning: ${message}`),
   };
   const progress = (records: number): string => `${records.toLocaleString('en-US')} records`;

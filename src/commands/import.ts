@@ -106,7 +106,7 @@ async function rehearse(context: Context, input: ImportInput): Promise<void> {
   const { imported, skipped, detected } = importer;
   if (out.isJson) {
     const pairs = first.map(([key, value]) => ({
-      ...bytesField('key', key, codec),
+      ...bytesField('key', key, codec.keys),
       ...bytesField('value', value, codec),
     }));
     return out.data('', {
@@ -124,7 +124,7 @@ async function rehearse(context: Context, input: ImportInput): Promise<void> {
   }
   if (first.length > 0) out.sink.line('First pairs:');
   for (const [key, value] of first) {
-    out.sink.line(`  ${out.style.key(preview(codec, key))} = ${preview(codec, value)}`);
+    out.sink.line(`  ${out.style.key(preview(codec.keys, key))} = ${preview(codec, value)}`);
   }
   out.ok(`dry run: ${counted(imported, 'record')} would be imported${skippedNote(importer)}`);
 }

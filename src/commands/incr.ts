@@ -50,7 +50,7 @@ export const incr = defineCommand({
     // A JSON number would be rounded by most readers.
     out.data(
       `${total}`,
-      out.isJson ? { ...bytesField('key', Slice.of(keyData), codec), value: `${total}` } : {},
+      out.isJson ? { ...bytesField('key', Slice.of(keyData), codec.keys), value: `${total}` } : {},
     );
   },
 });

@@ -104,9 +104,9 @@ function* batchLines(batch: PendingBatch, codec: Codec): Generator<string> {
     const span = operations.rangeTombstone();
     const number = `  ${entry.seqno + 1}.`;
     if (span) yield `${number} DEL-RANGE ${showSpan(codec, span)}`;
-    else if (entry.isTombstone()) yield `${number} DEL ${codec.show(entry.key)}`;
+    else if (entry.isTombstone()) yield `${number} DEL ${codec.keys.show(entry.key)}`;
     else {
-      yield `${number} SET ${codec.show(entry.key)} = ${preview(codec, entry.body(new Slice()))}`;
+      yield `${number} SET ${codec.keys.show(entry.key)} = ${preview(codec, entry.body(new Slice()))}`;
     }
   }
   yield '';

@@ -4,9 +4,10 @@ import { type Data, Slice } from '../engine/basics.js';
 import { setExpiry } from '../library/updates.js';
 import type { Codec } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
+import { isJson } from '../text/pretty-json.js';
 import { toggle, valued } from '../flags/flags.js';
 import { parseTtlMs } from '../flags/units.js';
-import { defineCommand } from '../command-kit/command.js';
+import { type Context, defineCommand } from '../command-kit/command.js';
 import { readValue } from '../command-kit/input.js';
 import { missingOperand } from '../command-kit/invocation.js';
 import { acknowledge, reportUnchanged, type UnmetReason } from './outcomes.js';
@@ -54,6 +55,7 @@ export const set = defineCommand({
     const store = (data: Data): void => {
       const { session } = context;
       const expiresAtMs = session.engine.expiryAfter(ttl);
+      if (codec.keys.name === 'keyspace') warnIfNotJson(context, data);
       if (!step) return acknowledge(context, session.set(keyData, data, expiresAtMs), 'set');
       let reason: UnmetReason | undefined;
       session.update(step, keyData, (found) => {
@@ -82,17 +84,18 @@ export const del = defineCommand({
   isDestructive: true,
   run(context, { key, weak = false, ifValue }) {
     const { session, out } = context;
-    const { parse } = context.codec();
+    const codec = context.codec();
+    const keyData = codec.keys.parse(key);
     if (ifValue !== undefined) {
-      const expected = parse(ifValue);
+      const expected = codec.parse(ifValue);
       let reason: UnmetReason | undefined;
-      session.update('--if-value', parse(key), (found) => {
+      session.update('--if-value', keyData, (found) => {
         reason = mismatch(found?.value, expected);
         return reason ? undefined : weak ? 'delete-weak' : 'delete';
       });
       return reason ? reportUnchanged(context, reason) : out.ok();
     }
-    const isBatched = session.delete(parse(key), weak);
+    const isBatched = session.delete(keyData, weak);
     if (weak && session.batch) {
       out.warn('Warning: a weak delete is not batched; it was applied at once');
     }
@@ -110,7 +113,7 @@ export const expire = defineCommand({
   isDestructive: true,
   run(context, { key, time }) {
     const ttlMs = time.toLowerCase() === 'never' ? undefined : parseTtlMs(time);
-    const keyData = context.codec().parse(key);
+    const keyData = context.codec().keys.parse(key);
     const isThere = context.session.atomically('expire', (engine) =>
       setExpiry(engine, engine, keyData, engine.expiryAfter(ttlMs)),
     );
@@ -121,7 +124,21 @@ export const expire = defineCommand({
 
 export function parseNewKey(codec: Codec, word: string): Data {
   if (word === '') throw new UsageError('the key is empty; is it a variable that is not set?');
-  return codec.parse(word);
+  return codec.keys.parse(word);
+}
+
+/** A keyspace does not record the form of its values, so its first one stands for all. */
+function warnIfNotJson({ session, out, codec }: Context, value: Data): void {
+  if (isJson(Slice.of(value).text())) return;
+  const scanner = session.engine.scan(codec().keys.range());
+  try {
+    if (!scanner.next() || !isJson(scanner.value().text())) return;
+    out.warn(
+      `Warning: the value is not JSON, unlike the keyspace's first; a string is written '"text"'`,
+    );
+  } finally {
+    scanner.close();
+  }
 }
 
 function mismatch(value: Slice | undefined, expected: Data): UnmetReason | undefined {

@@ -104,7 +104,7 @@ function showFullness({ fullness }: LevelShape): string {
 function drawAxis(bounds: KeyText[], width: number, { codec, widthOf }: Canvas): string {
   const room = (width - 1) >> 1;
   const [left, right] = [bounds[0], bounds[bounds.length - 1]].map((key) => {
-    const shown = preview(codec, fromKeyText(key));
+    const shown = preview(codec.keys, fromKeyText(key));
     let label = shown;
     for (let count = room - 1; widthOf(label) > room; count--) {
       label = `${cutText(shown, count).head}…`;
@@ -164,8 +164,8 @@ function toJsonShape(
         id,
         bytes: fileBytes,
         entries,
-        ...bytesField('smallest', fromKeyText(smallest), codec),
-        ...bytesField('largest', fromKeyText(largest), codec),
+        ...bytesField('smallest', fromKeyText(smallest), codec.keys),
+        ...bytesField('largest', fromKeyText(largest), codec.keys),
       })),
     })),
     blobs: blobs.map(({ id, bytes, garbageShare }) => ({ id, bytes, garbage_share: garbageShare })),

@@ -18,14 +18,14 @@ interface ListingFlags extends Omit<Selection, 'range'> {
 type Section = 'memtable' | 'persisted';
 
 export function showSpan(codec: Codec, { start, end }: RangeTombstone): string {
-  const last = end === PAST_ALL_KEYS ? '(end)' : codec.show(fromKeyText(end));
-  return `${start === '' ? '(start)' : codec.show(fromKeyText(start))} .. ${last}`;
+  const last = end === PAST_ALL_KEYS ? '(end)' : codec.keys.show(fromKeyText(end));
+  return `${start === '' ? '(start)' : codec.keys.show(fromKeyText(start))} .. ${last}`;
 }
 
 export function spanFields(codec: Codec, { start, end }: RangeTombstone): object {
   const endField =
-    end === PAST_ALL_KEYS ? { end: null } : bytesField('end', fromKeyText(end), codec);
-  return { ...bytesField('start', fromKeyText(start), codec), ...endField };
+    end === PAST_ALL_KEYS ? { end: null } : bytesField('end', fromKeyText(end), codec.keys);
+  return { ...bytesField('start', fromKeyText(start), codec.keys), ...endField };
 }
 
 export async function listInDetail(
@@ -125,7 +125,7 @@ class LongListing {
     const expiry = expiryField(entry.expiresAtMs());
     if (out.isJson) {
       const fields = {
-        ...bytesField('key', key, codec),
+        ...bytesField('key', key, codec.keys),
         ...(value && bytesField('value', value, codec)),
       };
       return out.data('', { ...fields, len: stored?.length, seqno, type, ...expiry, section });
@@ -136,7 +136,7 @@ class LongListing {
       `type=${type}`,
       ...(expiry.expires_at ? [`expires=${expiry.expires_at}`] : []),
     ];
-    const [name, tail] = [codec.show(key), `[${facts.join(', ')}]`];
+    const [name, tail] = [codec.keys.show(key), `[${facts.join(', ')}]`];
     const shown = value ? ` = ${this.showValue(section, value, `${name} =  ${tail}`)}` : '';
     out.sink.line(`${out.style.key(name)}${shown} ${out.style.faint(tail)}`);
   }

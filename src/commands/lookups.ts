@@ -27,7 +27,7 @@ export const get = defineCommand({
     if (raw && out.isJson) throw new UsageError('give --raw or --json, not both');
     if (raw && pretty) throw new UsageError('give --raw or --pretty, not both');
     const codec = context.codec();
-    const keyData = codec.parse(key);
+    const keyData = codec.keys.parse(key);
     const found = session.get(keyData);
     if (typeof found !== 'object') {
       if (codec.name === 'utf8' && key.includes('\\x')) {
@@ -36,7 +36,7 @@ export const get = defineCommand({
       if (raw) return context.setStatus(UNMET_STATUS);
       return out.data(
         out.style.faint(found ? '(deleted in batch)' : '(not found)'),
-        out.isJson ? { ...bytesField('key', Slice.of(keyData), codec), value: null } : {},
+        out.isJson ? { ...bytesField('key', Slice.of(keyData), codec.keys), value: null } : {},
       );
     }
     const { value, expiresAtMs } = found;
@@ -59,9 +59,12 @@ export const exists = defineCommand({
   operands: ['key'],
   access: 'read',
   run({ session, out, codec, setStatus }, { key }) {
-    const keyData = codec().parse(key);
+    const keyData = codec().keys.parse(key);
     const isThere = session.expiryOf(keyData) !== undefined;
-    out.data(`${isThere}`, { ...bytesField('key', Slice.of(keyData), codec()), exists: isThere });
+    out.data(`${isThere}`, {
+      ...bytesField('key', Slice.of(keyData), codec().keys),
+      exists: isThere,
+    });
     if (!isThere) setStatus(UNMET_STATUS);
   },
 });
@@ -75,7 +78,7 @@ export const ttl = defineCommand({
   access: 'read',
   run(context, { key }) {
     const { session, out, codec } = context;
-    const keyData = codec().parse(key);
+    const keyData = codec().keys.parse(key);
     const found = session.expiryOf(keyData);
     const expiresAtMs = found === Infinity ? undefined : found;
     const ttlMs =
@@ -88,7 +91,7 @@ export const ttl = defineCommand({
         ? `${showTimeLeft(ttlMs)} ${out.style.faint(`(until ${expiry.expires_at})`)}`
         : out.style.faint(found === undefined ? '(not found)' : '(no expiry)');
     out.data(text, {
-      ...bytesField('key', Slice.of(keyData), codec()),
+      ...bytesField('key', Slice.of(keyData), codec().keys),
       exists: found !== undefined,
       ttl_ms: ttlMs,
       ...expiry,

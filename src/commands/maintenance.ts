@@ -1,4 +1,4 @@
-import { counted, Slice } from '../engine/basics.js';
+import { counted, intersect, Slice } from '../engine/basics.js';
 import {
   checkpoint as copyTree,
   type Loss,
@@ -10,7 +10,7 @@ import { escapeText } from '../text/escape.js';
 import { expandHome } from '../flags/home.js';
 import { bytesField } from '../text/json.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
-import { toBytes } from './selection.js';
+import { toBytes, withPrefix } from './selection.js';
 
 export const flush = defineCommand({
   name: 'flush',
@@ -43,7 +43,8 @@ export const compact = defineCommand({
     if (start && end && start.compare(end) >= 0) {
       out.warn('Warning: the range is empty, because start is not before end');
     }
-    const range = (start ?? end) && { start, end };
+    const bounds = intersect(withPrefix(context, undefined), { start, end });
+    const range = (bounds.start ?? bounds.end) && bounds;
     await awaitCompaction(context, session.engine.compactAsync(context.pacer().signal, range));
     out.ok();
   },
@@ -119,15 +120,15 @@ export function awaitCompaction({ session, pacer }: Context, work: Promise<void>
 }
 
 function showLoss(codec: Codec, { first, last }: Loss): string {
-  const [from, to] = [first, last].map((key) => key && codec.show(Slice.of(key)));
+  const [from, to] = [first, last].map((key) => key && codec.keys.show(Slice.of(key)));
   if (from === to) return from ?? 'any key';
   return `${from ?? '(start)'} .. ${to ?? '(end)'}`;
 }
 
 function lossFields(codec: Codec, { first, last, ...problem }: Loss): object {
   return {
-    ...(first ? bytesField('first', Slice.of(first), codec) : { first: null }),
-    ...(last ? bytesField('last', Slice.of(last), codec) : { last: null }),
+    ...(first ? bytesField('first', Slice.of(first), codec.keys) : { first: null }),
+    ...(last ? bytesField('last', Slice.of(last), codec.keys) : { last: null }),
     ...problem,
   };
 }

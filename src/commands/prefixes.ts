@@ -6,6 +6,9 @@ import {
   type KeyGroups,
   type Tally,
 } from '../engine/inspect.js';
+import { KeyspaceLayout } from '../library/keyspace/layout.js';
+import { keyspaceOf } from '../session/keyspace-keys.js';
+import type { Codec } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
 import { bytesField } from '../text/json.js';
 import { isText, SEPARATORS } from '../text/key-segments.js';
@@ -14,7 +17,8 @@ import { parseCount } from '../flags/units.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { Screen } from '../command-kit/screen.js';
 import { dropChanceGroups } from './chance-groups.js';
-import { hintAtMatch, toBytes } from './selection.js';
+import { keyspaceLength, nextPartLength } from './keyspace-groups.js';
+import { hintAtMatch, withPrefix } from './selection.js';
 
 /** Groups that may turn out to be chance: about as many as one printable byte and a separator make. */
 const SPARE_FOR_CHANCE = 300;
@@ -25,7 +29,7 @@ const [KEYS_WIDTH, BYTES_WIDTH, MIN_BAR_WIDTH, MAX_BAR_WIDTH] = [13, 11, 10, 30]
 export const prefixes = defineCommand({
   name: 'prefixes',
   group: 'Looking inside',
-  summary: 'Show the keys as folders, with the size of each',
+  summary: 'Show keyspaces, and keys as folders, with their sizes',
   example: 'prefixes user:',
   operands: ['prefix?'],
   flags: {
@@ -44,9 +48,13 @@ export const prefixes = defineCommand({
     if (separator === '') throw new UsageError('the separator is empty');
     const shown = limit ?? (out.isTerminal ? TERMINAL_LIMIT : PIPED_LIMIT);
     const isGuess = separator === undefined;
+    const start = Buffer.from(withPrefix(context, prefix).start ?? []);
+    const layout = keyspaceOf(context.codec())?.layout;
+    const wholeTreeLength = prefix ? undefined : keyspaceLength();
     const options = {
-      prefix: prefix ? toBytes(context, prefix) : Buffer.alloc(0),
-      separators: isGuess ? SEPARATORS : [toBytes(context, separator)],
+      prefix: start,
+      separators: isGuess ? SEPARATORS : [Buffer.from(context.codec().parse(separator))],
+      groupLength: layout ? nextPartLength(layout, start) : wholeTreeLength,
       limit: isGuess ? shown + SPARE_FOR_CHANCE : shown,
       isName: isGuess ? isText : undefined,
     };
@@ -68,12 +76,21 @@ export const prefixes = defineCommand({
   },
 });
 
+/** The name, if a group is a whole keyspace. */
+function keyspaceName(codec: Codec, prefix: Slice): string | undefined {
+  const layout = keyspaceOf(codec) ? undefined : KeyspaceLayout.named(prefix);
+  return layout?.prefix.length === prefix.length ? layout.name : undefined;
+}
+
 function printJson({ out, codec }: Context, { groups, leaves, rest }: KeyGroups): void {
   const print = (kind: string, prefix: object, { keys, bytes, isExact }: Tally): void => {
     if (keys > 0) out.data('', { kind, ...prefix, keys, bytes, exact: isExact });
   };
   for (const group of groups) {
-    print('prefix', bytesField('prefix', fromKeyText(group.prefix), codec()), group);
+    const prefix = fromKeyText(group.prefix);
+    const name = keyspaceName(codec(), prefix);
+    if (name) print('keyspace', { prefix: null, keyspace: name }, group);
+    else print('prefix', bytesField('prefix', prefix, codec().keys), group);
   }
   print('no_separator', { prefix: null }, leaves);
   print('others', { prefix: null }, rest);
@@ -85,7 +102,10 @@ async function printTable(
 ): Promise<void> {
   const screen = await Screen.of(out);
   const { key, faint, strong } = out.style;
-  const show = (prefix: Slice): string => codec().show(prefix);
+  const show = (prefix: Slice): string => {
+    const name = keyspaceName(codec(), prefix);
+    return name ? `--keyspace ${name}` : codec().keys.show(prefix);
+  };
   const rows = [
     ...groups.map((group) => ({ ...group, label: show(fromKeyText(group.prefix)), paint: key })),
     { ...leaves, label: '(no separator)', paint: faint },

@@ -1,9 +1,11 @@
-import { prefixRange, Slice } from '../engine/basics.js';
 import { UsageError } from '../text/errors.js';
 import { toggle } from '../flags/flags.js';
 import { defineCommand } from '../command-kit/command.js';
 import { missingOperand } from '../command-kit/invocation.js';
 import { acknowledge } from './outcomes.js';
+import { toBytes, withPrefix } from './selection.js';
+
+const NO_BYTES = Buffer.alloc(0);
 
 export const delRange = defineCommand({
   name: 'del-range',
@@ -14,8 +16,8 @@ export const delRange = defineCommand({
   access: 'write',
   isDestructive: true,
   run(context, args) {
-    const [start, end] = [args.start, args.end].map(context.codec().parse);
-    if (Slice.of(start).compare(Slice.of(end)) >= 0) {
+    const [start, end] = [args.start, args.end].map((word) => toBytes(context, word));
+    if (start.compare(end) >= 0) {
       context.out.warn('Warning: the range is empty, because start is not before end');
     }
     acknowledge(context, context.session.deleteRange(start, end));
@@ -34,13 +36,18 @@ export const delPrefix = defineCommand({
   isDestructive: true,
   run(context, { prefix, all }) {
     if (prefix === undefined && !all) throw missingOperand(delPrefix, 'prefix');
-    const start = Buffer.from(prefix ? context.codec().parse(prefix) : '');
-    if (start.length === 0 && !all) {
+    const { start = NO_BYTES, end } = withPrefix(context, prefix);
+    // A keyspace has two more ways to write it.
+    const isEmpty =
+      !prefix ||
+      start.length === 0 ||
+      (context.codec().keys.name === 'keyspace' && /^(""|\[\s*\])\s*$/.test(prefix));
+    if (isEmpty && !all) {
       throw new UsageError('an empty prefix would delete every key; add --all if you mean that');
     }
     if (prefix?.endsWith('*')) {
       context.out.warn('Warning: a prefix is plain text, so the * is part of it');
     }
-    acknowledge(context, context.session.deleteRange(start, prefixRange(start).end));
+    acknowledge(context, context.session.deleteRange(start, end));
   },
 });

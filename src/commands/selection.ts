@@ -1,6 +1,6 @@
 // Which entries a listing, a count or an export takes.
 
-import { intersect, type KeyRange, KIB, MIB, prefixRange, type Slice } from '../engine/basics.js';
+import { intersect, type KeyRange, KIB, MIB, type Slice } from '../engine/basics.js';
 import type { Scanner } from '../engine/index.js';
 import { type Codec, toWord } from '../text/codec.js';
 import { shorten } from '../text/escape.js';
@@ -29,11 +29,12 @@ export interface Selection extends FlagValues<typeof FILTER_FLAGS> {
 }
 
 export function toBytes(context: Context, word: string): Buffer {
-  return Buffer.from(context.codec().parse(word));
+  return Buffer.from(context.codec().keys.parse(word));
 }
 
 export function withPrefix(context: Context, prefix: string | undefined): KeyRange {
-  return prefix ? prefixRange(toBytes(context, prefix)) : {};
+  // To find the tree's own encoding would open it.
+  return (prefix ? context.codec() : context.askedCodec)?.keys.range(prefix) ?? {};
 }
 
 /** For a prefix that has found nothing. */
@@ -44,19 +45,19 @@ export function hintAtMatch({ out }: Context, prefix: string | undefined): void 
 
 /** Patterns see keys as they are typed, so only in UTF-8 does a literal start stand for bytes. */
 export function narrowed(context: Context, { range, match }: Selection): KeyRange {
-  const isText = context.codec().name === 'utf8';
+  const isText = context.codec().keys.name === 'utf8';
   return match && isText ? intersect(range, withPrefix(context, match.literalStart)) : range;
 }
 
 export function keyFilter(
-  codec: Codec,
+  { keys }: Codec,
   { match }: Selection,
 ): ((key: Slice) => boolean) | undefined {
   const textOf = (key: Slice): string => {
     const text = key.text();
     return text.includes('\uFFFD') ? toWord(key.subarray()) : text;
   };
-  return match && ((key) => match.matches(codec.name === 'utf8' ? textOf(key) : codec.show(key)));
+  return match && ((key) => match.matches(keys.name === 'utf8' ? textOf(key) : keys.show(key)));
 }
 
 /** Visits the selected entries in order, and returns how many there were. */

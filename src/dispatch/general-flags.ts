@@ -1,3 +1,4 @@
+import { KeyspaceKeys } from '../session/keyspace-keys.js';
 import { ENCODINGS } from '../text/codec.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseChoice } from '../flags/units.js';
@@ -13,6 +14,11 @@ export const GENERAL_FLAGS = {
     ),
     choices: ENCODINGS,
   },
+  keyspace: valued(
+    'NAME',
+    `Show and take the keys of a keyspace, arrays as JSON: '["cpu",42]'`,
+    (name) => new KeyspaceKeys(name),
+  ),
   quiet: toggle('Only the data asked for, errors, and warnings of changed data', 'q'),
   help: toggle('Show help', 'h'),
 };

@@ -1,5 +1,6 @@
 import { hasCode, LsmError, messageOf, MIB } from '../engine/basics.js';
 import { isTerminal } from '../stdio/sink.js';
+import { keyspaceOf } from '../session/keyspace-keys.js';
 import { BatchStateError, OpenError, type Session } from '../session/session.js';
 import { type Codec, CODECS } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
@@ -83,10 +84,12 @@ export class Runner {
   /** Makes the running command's general options the defaults, until `work` is done. */
   async inheriting(work: () => Promise<void>): Promise<void> {
     const { defaults, out } = this;
+    const { askedCodec } = this.context;
     this.defaults = {
       json: out.isJson || undefined,
       quiet: out.isQuiet || undefined,
-      encoding: this.context.askedCodec?.name,
+      encoding: askedCodec?.name,
+      keyspace: askedCodec && keyspaceOf(askedCodec),
     };
     try {
       await work();
@@ -118,10 +121,18 @@ export class Runner {
     return `LsmTreeError: Unrecoverable: ${this.session.path} is ${advice} to open it. Nothing is damaged`;
   }
 
-  private adopt({ json, quiet, encoding = this.defaults.encoding }: GeneralOptions): void {
+  private adopt(options: GeneralOptions): void {
+    const {
+      json,
+      quiet,
+      encoding = this.defaults.encoding,
+      keyspace = this.defaults.keyspace,
+    } = options;
     this.out.isJson = json ?? this.defaults.json ?? false;
     this.out.isQuiet = quiet ?? this.defaults.quiet ?? false;
-    this.context.askedCodec = encoding && CODECS[encoding];
+    this.context.askedCodec = keyspace
+      ? { ...CODECS[encoding ?? 'utf8'], keys: keyspace }
+      : encoding && CODECS[encoding];
   }
 
   private tidy(): void {

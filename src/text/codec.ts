@@ -1,4 +1,4 @@
-import { type Data, Slice } from '../engine/basics.js';
+import { type Data, type KeyRange, prefixRange, Slice } from '../engine/basics.js';
 import { UsageError } from './errors.js';
 import { cutText, decodeLossless, escapeBytes, escapeText } from './escape.js';
 
@@ -11,12 +11,31 @@ const PREVIEW_BYTES = 4096;
 /** A byte that is not UTF-8 travels in a string as this plus the byte: a lone surrogate. */
 const STRAY_BYTE_BASE = 0xdc00;
 
-/** How keys and values are typed and shown. */
-export interface Codec {
-  name: EncodingName;
+/** How some bytes are typed and shown. */
+export interface Notation {
+  name: EncodingName | 'keyspace';
   parse(word: string): Data;
   /** Safe to print, on one line. */
   show(bytes: Slice): string;
+  /** What JSON has for the bytes, if that is not the text that is shown. */
+  toJson?(bytes: Slice): unknown;
+}
+
+export interface KeyNotation extends Notation {
+  /** The keys with a prefix. Without one, all that can be typed. */
+  range(prefix?: string): KeyRange;
+}
+
+/** The notation of values, and with it that of keys, which differs only in a keyspace. */
+export interface Codec extends Notation {
+  name: EncodingName;
+  keys: KeyNotation;
+}
+
+function codecOf(notation: Omit<Codec, 'keys'>): Codec {
+  const range = (prefix?: string): KeyRange =>
+    prefix ? prefixRange(Buffer.from(notation.parse(prefix))) : {};
+  return { ...notation, keys: { ...notation, range } };
 }
 
 /** Flipping the sign bit makes byte order the numbers' order. */
@@ -29,12 +48,12 @@ export function readInt32({ view, start }: Slice): number {
 }
 
 export const CODECS: Record<EncodingName, Codec> = {
-  utf8: {
+  utf8: codecOf({
     name: 'utf8',
     parse: (word) => (word.isWellFormed() ? word : withStrayBytes(word)),
     show: (bytes) => escapeBytes(bytes.subarray()),
-  },
-  escaped: {
+  }),
+  escaped: codecOf({
     name: 'escaped',
     parse: parseEscaped,
     show: (bytes) =>
@@ -42,28 +61,30 @@ export const CODECS: Record<EncodingName, Codec> = {
         /\p{Surrogate}/gu,
         (stray) => escapeBytes(withStrayBytes(stray)),
       ),
-  },
-  hex: {
+  }),
+  hex: codecOf({
     name: 'hex',
     parse: parseHex,
     show: (bytes) => bytes.subarray().toString('hex'),
-  },
-  base64: {
+  }),
+  base64: codecOf({
     name: 'base64',
     parse: parseBase64,
     show: (bytes) => bytes.subarray().toString('base64'),
-  },
-  int32: {
+  }),
+  int32: codecOf({
     name: 'int32',
     parse: (word) => (word.startsWith('0x') ? parseHex(word) : parseInt32(word)),
     // What some other program wrote may be no integer.
     show: (bytes) => (bytes.length === 4 ? `${readInt32(bytes)}` : `0x${CODECS.hex.show(bytes)}`),
-  },
+  }),
 };
 
 /** As `show`, cut after 50 characters. */
-export function preview(codec: Codec, bytes: Slice): string {
-  const start = new Slice().aim(bytes, bytes.start, Math.min(bytes.length, PREVIEW_BYTES));
+export function preview(codec: Notation, bytes: Slice): string {
+  // A part of a keyspace's key is no key.
+  const length = codec.name === 'keyspace' ? bytes.length : Math.min(bytes.length, PREVIEW_BYTES);
+  const start = new Slice().aim(bytes, bytes.start, length);
   const isText = codec.name === 'utf8';
   const { head, isCut } = cutText(
     isText ? toWord(start.subarray()) : codec.show(start),
@@ -92,8 +113,9 @@ function parseEscaped(word: string): Buffer {
   return Buffer.concat(
     parts.map((part, i) => {
       if (i % 2 === 0) return withStrayBytes(part);
-      if (part.length === 1)
+      if (part.length === 1) {
         throw notValid(word, 'escaped text', '\\xNN, \\n or \\\\ at a backslash');
+      }
       return part[1] === 'x'
         ? Buffer.from(part.slice(2), 'hex')
         : Buffer.from(part[1] === 'n' ? '\n' : '\\');

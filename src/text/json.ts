@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type ByteBuffer, MIB, Slice } from '../engine/basics.js';
-import type { Codec } from './codec.js';
+import type { Codec, Notation } from './codec.js';
 
 /** Escapes can make text six times as long. Past this, that could outgrow a string. */
 const MAX_ESCAPED_BYTES = 48 * MIB;
@@ -17,8 +17,8 @@ export function toJson(value: unknown): string {
 }
 
 /** `{ name: text }`, or `{ name_base64: … }` for bytes that are not text. */
-export function bytesField(name: string, slice: Slice, codec: Codec): Record<string, string> {
-  if (codec.name !== 'utf8') return { [name]: codec.show(slice) };
+export function bytesField(name: string, slice: Slice, codec: Notation): Record<string, unknown> {
+  if (codec.name !== 'utf8') return { [name]: codec.toJson?.(slice) ?? codec.show(slice) };
   const bytes = slice.subarray();
   const isText = isUtf8(bytes) && (bytes.length <= MAX_ESCAPED_BYTES || needsNoEscape(slice));
   return isText ? { [name]: bytes.toString() } : { [`${name}_base64`]: bytes.toString('base64') };
@@ -36,7 +36,7 @@ export function appendJsonEntry(
   value: Slice | undefined,
   expiresAtMs: number | undefined,
 ): void {
-  if (value && codec.name === 'utf8' && expiresAtMs === undefined) {
+  if (value && codec.keys.name === 'utf8' && expiresAtMs === undefined) {
     const start = out.length;
     out.appendSlice(KEY_OPENING);
     if (appendAscii(out, key)) {
@@ -47,7 +47,7 @@ export function appendJsonEntry(
   }
   const valueField = value && bytesField('value', value, codec);
   out.appendText(
-    toJson({ ...bytesField('key', key, codec), ...valueField, ...expiryField(expiresAtMs) }),
+    toJson({ ...bytesField('key', key, codec.keys), ...valueField, ...expiryField(expiresAtMs) }),
   );
 }
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type ByteBuffer, counted, MIB, type Slice } from '../engine/basics.js';
-import { type Codec, CODECS, preview } from '../text/codec.js';
+import { type Codec, CODECS, type Notation, preview } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
 import { isPrintable } from '../text/escape.js';
 import { appendJsonEntry } from '../text/json.js';
@@ -101,9 +101,10 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
     );
     heldBytes = 0;
   };
-  const toCell = (bytes: Slice, key: Slice): string => {
-    const text = codec.name === 'utf8' ? bytes.text() : codec.show(bytes);
-    if (text.includes('\uFFFD') && !isUtf8(bytes.subarray())) {
+  const toCell = (notation: Notation, bytes: Slice, key: Slice): string => {
+    const isText = notation.name === 'utf8';
+    const text = isText ? bytes.text() : notation.show(bytes);
+    if (isText && text.includes('\uFFFD') && !isUtf8(bytes.subarray())) {
       throw cannotHold(format, key, 'bytes that are not UTF-8');
     }
     if (noFormulaGuard || !isFormula(text)) return text;
@@ -113,7 +114,7 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
   return {
     add(key, value, expiresAtMs) {
       if (expiresAtMs !== undefined) throw cannotHold(format, key, 'an expiry time');
-      const row = [toCell(key, key), toCell(value, key)];
+      const row = [toCell(codec.keys, key, key), toCell(codec, value, key)];
       if (row[0] === '' || (row[0] + row[1]).trim() === '') {
         throw cannotHold(format, key, 'an empty key');
       }

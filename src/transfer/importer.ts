@@ -1,4 +1,6 @@
 import { ByteBuffer, type Data, counted, hasCode, Slice } from '../engine/basics.js';
+import { type KeyspaceKeys, keyspaceOf } from '../session/keyspace-keys.js';
+import type { Notation } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { listNames, SHOWN_FIELDS } from './fields.js';
 import type { ImportOptions, InputFormat } from './options.js';
@@ -33,6 +35,8 @@ export interface FileRecord {
   whole(): string;
   /** Its key or value where the user has named none: text, or bytes that are decoded already. */
   own(side: 'key' | 'value'): Data;
+  /** A key as JSON, where the format tells strings, numbers and arrays apart. By default, its own. */
+  keyAsJson?(field: string | undefined): string | undefined;
   expiresAtMs?(): number | undefined;
   /** The fields that hold data, besides its own key and value. */
   others?(): string[];
@@ -44,6 +48,7 @@ export class Importer {
   skipped = 0;
   /** The fields that make the key, if the user has named any. */
   readonly keyFields: string[] | undefined;
+  private readonly keyspace: KeyspaceKeys | undefined;
   private expired = 0;
   private readonly leftOut = new Set<string>();
   private readonly warnedOf = new Set<string>();
@@ -57,19 +62,24 @@ export class Importer {
     readonly detected: Detected,
   ) {
     this.keyFields = options.key === undefined ? options.keyTemplate?.fields : [options.key];
+    this.keyspace = keyspaceOf(options.codec);
   }
 
   take(record: FileRecord): void {
     const { keyFields } = this;
-    const valueField = this.options.value;
-    const key = this.decode(keyFields ? this.makeKey(record, keyFields) : record.own('key'));
+    const { value: valueField, key: keyField, keyTemplate, codec } = this.options;
+    const typed = this.keyspace && !keyTemplate ? record.keyAsJson?.(keyField) : undefined;
+    const key = decode(
+      codec.keys,
+      typed ?? (keyFields ? this.makeKey(record, keyFields) : record.own('key')),
+    );
     if (valueField !== undefined) {
-      const value = this.decode(record.field(valueField, false));
+      const value = decode(codec, record.field(valueField, false));
       this.put(key, value, keyFields ? undefined : record.expiresAtMs?.());
     } else if (keyFields) {
       this.put(key, record.whole());
     } else {
-      this.put(key, this.decode(record.own('value')), record.expiresAtMs?.());
+      this.put(key, decode(codec, record.own('value')), record.expiresAtMs?.());
       for (const field of record.others?.() ?? []) {
         if (this.leftOut.size <= SHOWN_FIELDS) this.leftOut.add(field);
       }
@@ -77,7 +87,10 @@ export class Importer {
   }
 
   put(key: Data | Slice, value: Data | Slice, expiresAtMs?: number): void {
-    const { prefixed, options } = this;
+    const { prefixed, options, keyspace } = this;
+    if (keyspace && keyspace.keyIn(key instanceof Slice ? key : Slice.of(key)) === undefined) {
+      throw new DataError("the key is given as bytes, and those are not one of the keyspace's");
+    }
     if (options.prefix) {
       prefixed.clear();
       prefixed.append(options.prefix);
@@ -132,10 +145,9 @@ export class Importer {
     }
     return keyTemplate?.fill(texts) ?? texts[0];
   }
+}
 
-  /** Text is in the encoding that is in force. */
-  private decode(data: Data): Data {
-    const { codec } = this.options;
-    return codec.name === 'utf8' || typeof data !== 'string' ? data : codec.parse(data);
-  }
+/** Text is in the encoding that is in force. */
+function decode(notation: Notation, data: Data): Data {
+  return notation.name === 'utf8' || typeof data !== 'string' ? data : notation.parse(data);
 }

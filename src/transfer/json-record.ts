@@ -15,7 +15,8 @@ export function toJsonRecord(text: string, { keyFields, options }: Importer): Fi
   const record = new JsonRecord(text);
   const { parsed } = record;
   if (Array.isArray(parsed) && parsed.length === 2 && !keyFields) {
-    return new JsonPair(record.field('0', true), memberText(record.whole(), '1'));
+    const key = options.codec.keys.name === 'keyspace' ? record.keyAsJson('0') : undefined;
+    return new JsonPair(key ?? record.field('0', true), memberText(record.whole(), '1'));
   }
   if (options.pairs) {
     throw new DataError('--pairs needs an object, or an array of pairs such as ["a","1"]');
@@ -77,6 +78,11 @@ class JsonRecord implements FileRecord {
     const names = namesNear(this.fields, side);
     if (side === 'key') throw noKeyField(names);
     throw noSuchField(names, side, '; add --value FIELD, or --key key to keep whole records');
+  }
+
+  keyAsJson(field = 'key'): string | undefined {
+    const json = pathTo(this.fields, field)?.reduce(memberText, this.whole());
+    return json && /^["[]/.test(json) ? json : undefined;
   }
 
   expiresAtMs(): number | undefined {

@@ -16,7 +16,8 @@ export class JsonLinesReader implements RecordReader {
 
   constructor(private readonly importer: Importer) {
     const { value, codec } = importer.options;
-    this.takesPairsAsTheyAre = !importer.keyFields && value === undefined && codec.name === 'utf8';
+    this.takesPairsAsTheyAre =
+      !importer.keyFields && value === undefined && codec.keys.name === 'utf8';
   }
 
   push(chunk: Buffer, isLast: boolean): void {

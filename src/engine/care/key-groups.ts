@@ -28,6 +28,8 @@ export interface GroupingOptions {
   limit: number;
   /** Whether what lies between the prefix and a separator names a group. By default it does. */
   isName?: (bytes: Buffer) => boolean;
+  /** For keys that are not grouped by separators: how much names the group, or 0 for a leaf. */
+  groupLength?: (key: Slice) => number | undefined;
 }
 
 const newTally = (): Tally => ({ keys: 0, bytes: 0, isExact: true });
@@ -51,6 +53,8 @@ export class Grouping {
 
   /** How much of a key names its group; 0 for a leaf. No name is empty: /usr/bin lies in /usr/. */
   groupLength(key: Slice): number {
+    const given = this.options.groupLength?.(key);
+    if (given !== undefined) return given;
     let hasName = !this.isAtFolder;
     for (let at = this.options.prefix.length; at < key.length;) {
       const length = this.startsSeparator[key.bytes[key.start + at]] && this.separatorAt(key, at);

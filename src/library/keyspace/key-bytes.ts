@@ -38,6 +38,14 @@ function appendPart(buffer: ByteBuffer, part: KeyPart): void {
   buffer.length += NUMBER_BYTES;
 }
 
+export const isNumberAt = (stored: Buffer, at: number): boolean => stored[at] === NUMBER;
+
+/** Where the next part starts, if a whole part of an array starts at `at`. */
+export function partEnd(stored: Buffer, at: number): number | undefined {
+  const end = isNumberAt(stored, at) ? at + 1 + NUMBER_BYTES : stored.indexOf(END_OF_PART, at);
+  return stored[end] === END_OF_PART ? end + 1 : undefined;
+}
+
 const escaped = (text: string): string =>
   text.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01');
 

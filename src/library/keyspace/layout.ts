@@ -46,14 +46,17 @@ export class KeyspaceLayout {
 
   /** The keyspace that has a key of the tree, if any does. */
   static of(stored: Slice): KeyspaceLayout | undefined {
+    const layout = KeyspaceLayout.named(stored);
+    return layout?.decode(stored) === undefined ? undefined : layout;
+  }
+
+  /** The keyspace whose prefix some bytes begin with, whatever follows it. */
+  static named(stored: Slice): KeyspaceLayout | undefined {
     const bytes = stored.subarray();
     if (bytes[0] !== KEYSPACE_MARK) return undefined;
     const name = bytes.toString('utf8', 1, bytes.indexOf(END_OF_NAME));
     const layout = isName(name) ? new KeyspaceLayout(name) : undefined;
-    return layout?.prefix.equals(bytes.subarray(0, layout.prefix.length)) &&
-      layout.decode(stored) !== undefined
-      ? layout
-      : undefined;
+    return layout?.prefix.equals(bytes.subarray(0, layout.prefix.length)) ? layout : undefined;
   }
 
   /** Checks a key, and gives the tree's for it, which is good until the next call. */
