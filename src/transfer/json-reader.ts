@@ -3,7 +3,7 @@ import { listFields } from './fields.js';
 import type { Importer, RecordReader } from './importer.js';
 import { boundedText } from './json-bounds.js';
 import { JsonPair, toJsonRecord } from './json-record.js';
-import { parseJson } from './json-text.js';
+import { parseJson } from '../text/json-text.js';
 import { JsonTokens, type Reading } from './json-tokens.js';
 import { pastLimit } from './limits.js';
 

@@ -1,12 +1,20 @@
-import type { Data } from '../engine/basics.js';
+import { ByteBuffer, type Data, Slice } from '../engine/basics.js';
 import { parseBase64 } from '../text/codec.js';
 import { DataError } from '../text/errors.js';
+import { JsonMembers } from '../text/json-members.js';
+import { JsonPath } from '../text/json-path.js';
 import { findField, noKeyField, noSuchField, SHOWN_FIELDS } from './fields.js';
 import type { FileRecord, Importer } from './importer.js';
-import { compactJson, memberText, parseJson } from './json-text.js';
+import { compactJson, parseJson } from '../text/json-text.js';
 
 /** An object, or an array, whose fields are named by their indexes. */
 type Fields = Record<string, unknown>;
+
+// Shared by all records, of which one is read at a time.
+const paths = new Map<string, JsonPath>();
+const members = new JsonMembers();
+const recordBytes = new ByteBuffer();
+const recordSlice = new Slice();
 
 const hasFields = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
 
@@ -16,7 +24,7 @@ export function toJsonRecord(text: string, { keyFields, options }: Importer): Fi
   const { parsed } = record;
   if (Array.isArray(parsed) && parsed.length === 2 && !keyFields) {
     const key = options.codec.keys.name === 'keyspace' ? record.keyAsJson('0') : undefined;
-    return new JsonPair(key ?? record.field('0', true), memberText(record.whole(), '1'));
+    return new JsonPair(key ?? record.field('0', true), record.json('1') ?? '');
   }
   if (options.pairs) {
     throw new DataError('--pairs needs an object, or an array of pairs such as ["a","1"]');
@@ -80,8 +88,19 @@ class JsonRecord implements FileRecord {
     throw noSuchField(names, side, '; add --value FIELD, or --key key to keep whole records');
   }
 
+  /** A field as compact JSON. */
+  json(field: string): string | undefined {
+    const path = paths.get(field) ?? new JsonPath(field);
+    paths.set(field, path);
+    recordBytes.clear();
+    recordBytes.appendText(this.text);
+    members.read(recordSlice.aim(recordBytes, 0, recordBytes.length));
+    const json = path.find(members);
+    return json && compactJson(json.text());
+  }
+
   keyAsJson(field = 'key'): string | undefined {
-    const json = pathTo(this.fields, field)?.reduce(memberText, this.whole());
+    const json = this.json(field);
     return json && /^["[]/.test(json) ? json : undefined;
   }
 
@@ -102,35 +121,15 @@ class JsonRecord implements FileRecord {
 
   /** A string stands for its content, and anything else for its JSON. */
   private find(field: string, isKey: boolean): string | undefined {
-    const path = pathTo(this.fields, field);
-    if (!path) return undefined;
-    const value = path.reduce<unknown>((inner, name) => (inner as Fields)[name], this.fields);
+    const value = this.fields[field];
     if (typeof value === 'string') return value;
-    if (isKey && typeof value !== 'number') {
+    const json = this.json(field);
+    if (json?.startsWith('"')) return JSON.parse(json) as string;
+    if (json && isKey && !/^[-\d]/.test(json)) {
       throw new DataError(`the key "${field}" is neither a string nor a number`);
     }
-    return path.reduce(memberText, this.whole());
+    return json;
   }
-}
-
-/** The names that lead to a field. Dots reach inside, unless a field has exactly that name. */
-function pathTo(fields: Fields, wanted: string): string[] | undefined {
-  const whole = nameIn(fields, wanted);
-  if (whole !== undefined) return [whole];
-  for (let dot = wanted.indexOf('.'); dot >= 0; dot = wanted.indexOf('.', dot + 1)) {
-    const name = nameIn(fields, wanted.slice(0, dot));
-    if (name === undefined) continue;
-    const inner = fields[name];
-    const rest = hasFields(inner) && pathTo(inner, wanted.slice(dot + 1));
-    if (rest) return [name, ...rest];
-  }
-  return undefined;
-}
-
-function nameIn(fields: Fields, wanted: string): string | undefined {
-  if (Array.isArray(fields)) return /^\d+$/.test(wanted) && wanted in fields ? wanted : undefined;
-  const names = Object.keys(fields);
-  return names[findField(names, wanted)];
 }
 
 /** A record's first fields, with the insides of those on the way to `wanted`. */

@@ -1,7 +1,7 @@
 // JSON handled as text, because parsing it would round its numbers. All input here is valid JSON.
 
 import { messageOf } from '../engine/basics.js';
-import { DataError } from '../text/errors.js';
+import { DataError } from './errors.js';
 
 export function parseJson(text: string): unknown {
   try {
@@ -24,29 +24,6 @@ export function compactJson(text: string): string {
     compact += string.includes('\\') ? JSON.stringify(JSON.parse(string)) : string;
   }
   return compact;
-}
-
-/**
- * The text of what a compact object has under a name, or a compact array at an index. Of two
- * fields with one name, the last counts.
- */
-export function memberText(compact: string, name: string): string {
-  const isArray = compact[0] === '[';
-  const wanted = isArray ? name : JSON.stringify(name);
-  let found = '';
-  for (let at = 1, index = 0; at < compact.length - 1; at++, index++) {
-    const start = isArray ? at : stringEnd(compact, at) + 1;
-    const isWanted = (isArray ? `${index}` : compact.slice(at, start - 1)) === wanted;
-    let depth = 0;
-    for (at = start; depth > 0 || (compact[at] !== ',' && at < compact.length - 1);) {
-      const character = compact[at];
-      if (character === '{' || character === '[') depth++;
-      else if (character === '}' || character === ']') depth--;
-      at = character === '"' ? stringEnd(compact, at) : at + 1;
-    }
-    if (isWanted) found = compact.slice(start, at);
-  }
-  return found;
 }
 
 function stringEnd(text: string, quote: number): number {
