@@ -4,6 +4,7 @@ import { type Data, Slice } from '../engine/basics.js';
 import { setExpiry } from '../library/updates.js';
 import type { Codec } from '../text/codec.js';
 import { UsageError } from '../text/errors.js';
+import { parsePath } from '../text/json-path.js';
 import { isJson } from '../text/pretty-json.js';
 import { toggle, valued } from '../flags/flags.js';
 import { parseTtlMs } from '../flags/units.js';
@@ -11,6 +12,7 @@ import { type Context, defineCommand } from '../command-kit/command.js';
 import { readValue } from '../command-kit/input.js';
 import { missingOperand } from '../command-kit/invocation.js';
 import { acknowledge, reportUnchanged, type UnmetReason } from './outcomes.js';
+import { setField } from './set-field.js';
 
 const IF_VALUE = valued('VALUE', 'Only if the key has this value now; status 3 if not', String);
 
@@ -25,13 +27,18 @@ export const set = defineCommand({
     ttl: valued('TIME', 'Expire after this long: 500ms, 30s, 5m, 1h30m, 7d', parseTtlMs),
     keepTtl: toggle('Keep the time to live; --ttl then counts only if there is none'),
     file: valued('FILE', 'Take the value from a file; - is standard input', String),
+    field: valued(
+      'PATH',
+      'Change one field of a JSON value, to JSON or else a string; conditions then test that field',
+      parsePath,
+    ),
     ifAbsent: toggle('Only if the key is not there; status 3 if it is'),
     ifValue: IF_VALUE,
   },
   access: 'write',
   isDestructive: true,
   run(context, args) {
-    const { key, value, ttl, keepTtl, file, ifAbsent, ifValue } = args;
+    const { key, value, ttl, keepTtl, file, field, ifAbsent, ifValue } = args;
     if (ifAbsent && ifValue !== undefined) {
       throw new UsageError('give --if-absent or --if-value, not both');
     }
@@ -55,6 +62,14 @@ export const set = defineCommand({
     const store = (data: Data): void => {
       const { session } = context;
       const expiresAtMs = session.engine.expiryAfter(ttl);
+      if (field) {
+        return setField(context, keyData, field, data, {
+          ifAbsent,
+          expected,
+          expiresAtMs,
+          keepTtl,
+        });
+      }
       if (codec.keys.name === 'keyspace') warnIfNotJson(context, data);
       if (!step) return acknowledge(context, session.set(keyData, data, expiresAtMs), 'set');
       let reason: UnmetReason | undefined;

@@ -5,6 +5,8 @@ import { type Context, UNMET_STATUS } from '../command-kit/command.js';
 const UNMET_REASONS = {
   exists: 'the key exists',
   not_found: 'not found',
+  field_exists: 'the field exists',
+  no_field: 'no such field',
   differs: 'the value differs',
 };
 

@@ -10,7 +10,12 @@ const CLOSING = Slice.of('"}');
 
 /** JSON on one line, with nothing in it that a terminal would act on. */
 export function toJson(value: unknown): string {
-  return JSON.stringify(value).replace(
+  return safeJson(JSON.stringify(value));
+}
+
+/** The same of compact JSON. */
+function safeJson(json: string): string {
+  return json.replace(
     /[\x7f-\x9f\u2028\u2029]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
@@ -26,6 +31,11 @@ export function bytesField(name: string, slice: Slice, codec: Notation): Record<
 
 export function expiryField(expiresAtMs: number | undefined): { expires_at?: string } {
   return expiresAtMs === undefined ? {} : { expires_at: new Date(expiresAtMs).toISOString() };
+}
+
+/** An object's JSON, with one more field whose value is compact JSON already. */
+export function toJsonWith(fields: object, name: string, json: string): string {
+  return `${toJson(fields).slice(0, -1)},${toJson(name)}:${safeJson(json)}}`;
 }
 
 /** Appends `{"key":…,"value":…}`, as `--json` and the JSON exports have it. */
