@@ -65,6 +65,13 @@ export class Screen {
     return faint(lead) + shown.replace(/\\(x.?)?$/, '') + faint(tail);
   }
 
+  /** Text that is safe to print, in at most `width` columns. */
+  clip(text: string, width: number): string {
+    const head = text.slice(0, width * BYTES_PER_COLUMN);
+    if (this.cut(head, width) === text) return text;
+    return `${this.cut(head, width - 1).replace(/\\(x.?)?$/, '')}…`;
+  }
+
   private cut(text: string, width: number): string {
     if (PLAIN_ASCII.test(text.slice(0, width + 1))) return text.slice(0, Math.max(0, width));
     for (const { segment, index } of this.segmenter.segment(text)) {

@@ -6,20 +6,22 @@ import { escapeText } from '../text/escape.js';
 import { toggle, valued } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';
 import { formatOfName } from '../transfer/formats.js';
+import { Columns } from '../transfer/record-fields.js';
 import { defineCommand, warnOfBatch } from '../command-kit/command.js';
 import { FORMAT_FLAG } from './import-flags.js';
-import { FILTER_FLAGS, hintAtMatch, walkSelection, withPrefix } from './selection.js';
+import { FIELDS_FLAG, FILTER_FLAGS, hintAtMatch, walkSelection, withPrefix } from './selection.js';
 
 export const exportCommand = defineCommand({
   name: 'export',
   group: 'Import and export',
   summary: 'Write every entry to a file, or to stdout',
-  example: 'export backup.jsonl.gz',
+  example: "export adults.csv --where 'age>=18' --fields name,email",
   operands: ['file?'],
   flags: {
     format: FORMAT_FLAG,
     prefix: valued('PREFIX', 'Only the keys with this prefix', String),
     ...FILTER_FLAGS,
+    fields: FIELDS_FLAG,
     plain: toggle('ldb: plain text, not hex'),
     noFormulaGuard: toggle("CSV, TSV: no leading ' on cells that look like formulas"),
   },
@@ -34,6 +36,8 @@ export const exportCommand = defineCommand({
     if (file === '-' && out.isJson && format !== 'jsonl') {
       throw new UsageError(`--json cannot go with ${format} on stdout; name a file`);
     }
+    if (flags.fields && format === 'ldb') throw new UsageError('--fields cannot go with ldb');
+    const columns = flags.fields && new Columns(flags.fields);
     const codec = context.codec();
     const range = withPrefix(context, prefix);
     warnOfBatch(context, 'export');
@@ -56,14 +60,15 @@ export const exportCommand = defineCommand({
       if (target?.replacedBytes && !session.exists()) throw wouldWipe('does not exist');
       const expected = range.start || flags.match ? undefined : treeStats(session.engine).entries;
       const warn = (message: string): void => out.warnOfData(`Warning: ${message}`);
-      const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, warn });
+      const writer = await newEntryWriter(sink.buffer, { ...flags, format, codec, columns, warn });
       const pacer = context.pacer(target || !out.isTerminal ? 'exporting' : undefined);
-      const selection = { range, match: flags.match, grep: flags.grep, expected };
+      const selection = { ...flags, range, expected };
       const exported = await walkSelection(context, pacer, selection, (key, value, expiresAtMs) => {
         if (value) writer.add(key, value, expiresAtMs);
         sink.flushIfFull();
       });
       if (exported === 0) hintAtMatch(context, prefix);
+      for (const miss of columns?.describeMisses() ?? []) out.warn(`Warning: ${miss}`);
       writer.finish(exported);
       if (!target) return sink.flush();
       if (target.finish() < target.replacedBytes && session.engine.endSeqno() === 0) {

@@ -12,6 +12,7 @@ import { keyFilter, narrowed, type Selection } from './selection.js';
 
 interface ListingFlags extends Omit<Selection, 'range'> {
   keys?: boolean;
+  fields?: unknown;
   full?: boolean;
 }
 
@@ -33,7 +34,8 @@ export async function listInDetail(
   range: KeyRange,
   flags: ListingFlags,
 ): Promise<void> {
-  if (flags.grep) throw new UsageError('--grep cannot go with --long');
+  const misfit = (['grep', 'where', 'fields'] as const).find((name) => flags[name]);
+  if (misfit) throw new UsageError(`--${misfit} cannot go with --long`);
   const screen = context.out.isTerminal && !flags.full ? await Screen.of(context.out) : undefined;
   const snapshot = context.session.engine.snapshot();
   try {

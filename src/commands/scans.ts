@@ -1,12 +1,22 @@
 import { elapsedMs, intersect, type KeyRange, successor } from '../engine/basics.js';
 import { scanEach, stretchesOf } from '../engine/index.js';
+import { UsageError } from '../text/errors.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
-import { AlignedListing } from '../command-kit/aligned-listing.js';
+import { Columns } from '../transfer/record-fields.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
-import { Screen } from '../command-kit/screen.js';
+import type { Pacer } from '../command-kit/pacer.js';
+import type { Visitor } from './entry-batch.js';
+import { columnListing, type Listing, pairListing } from './listings.js';
 import { listInDetail } from './long-listing.js';
-import { FILTER_FLAGS, hintAtMatch, toBytes, walkSelection, withPrefix } from './selection.js';
+import {
+  FIELDS_FLAG,
+  FILTER_FLAGS,
+  hintAtMatch,
+  toBytes,
+  walkSelection,
+  withPrefix,
+} from './selection.js';
 
 const SHOW_EVERY_MS = 400;
 const SCAN_FLAGS = {
@@ -15,6 +25,7 @@ const SCAN_FLAGS = {
   keys: toggle('Keys alone', 'k'),
   after: valued('KEY', 'Resume past KEY, in the direction of travel', String),
   ...FILTER_FLAGS,
+  fields: FIELDS_FLAG,
   full: toggle('On a terminal, show long values whole'),
 };
 type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
@@ -24,7 +35,7 @@ export const scan = defineCommand({
   aliases: ['list', 'ls'],
   group: 'Core',
   summary: 'List all keys and values, or those with a prefix',
-  example: 'scan user: --limit 20',
+  example: "scan user: --where 'age>=18' --fields name,age --limit 20",
   operands: ['prefix?'],
   flags: { long: toggle('Every version in memory, with seqnos and types', 'l'), ...SCAN_FLAGS },
   access: 'read',
@@ -75,12 +86,12 @@ export const count = defineCommand({
   operands: ['prefix?'],
   flags: FILTER_FLAGS,
   access: 'read',
-  async run(context, { prefix, match, grep }) {
+  async run(context, { prefix, match, grep, where }) {
     const range = withPrefix(context, prefix);
     warnOfBatch(context, 'count');
     const pacer = context.pacer('counting');
-    const total = await ((match ?? grep)
-      ? walkSelection(context, pacer, { range, match, grep, isKeysOnly: true }, () => {})
+    const total = await ((match ?? grep ?? where)
+      ? walkSelection(context, pacer, { range, match, grep, where, isKeysOnly: true }, () => {})
       : pacer.walk(context.session.engine.scan(range), Infinity, () => true));
     context.out.data(`${total}`, { count: total });
     if (total === 0) hintAtMatch(context, prefix);
@@ -95,42 +106,39 @@ function resume(context: Context, range: KeyRange, { after, reverse }: ScanFlags
 
 async function list(context: Context, range: KeyRange, flags: ScanFlags): Promise<number> {
   const { session, out } = context;
-  const { limit, reverse, keys, match, grep, full = false } = flags;
-  const codec = context.codec();
-  const selection = { range, limit, reverse, match, grep, isKeysOnly: keys };
-  if (!out.isTerminal) {
-    const isWhole = limit === undefined && !(reverse || keys || match || grep || out.isJson);
-    if (isWhole && session.engine.settings.threads > 1) return listWithThreads(context, range);
-    return walkSelection(context, context.pacer(), selection, (key, value, expiresAtMs) =>
-      out.entry(codec, key, value, expiresAtMs),
-    );
+  const { limit, reverse, keys, fields, match, grep, where } = flags;
+  if (keys && fields) throw new UsageError('give --keys or --fields, not both');
+  const isSearch = (match ?? grep ?? where) !== undefined;
+  const isWhole = limit === undefined && !(reverse || keys || fields || isSearch || out.isJson);
+  if (isWhole && !out.isTerminal && session.engine.settings.threads > 1) {
+    return listWithThreads(context, range);
   }
-  const listing =
-    out.isJson || keys ? undefined : new AlignedListing(out, await Screen.of(out), codec, full);
-  const pacer = context.pacer((match ?? grep) && 'searching');
-  // A search that finds little shows each find as it comes.
+  const columns = fields && new Columns(fields);
+  const listing = await (columns
+    ? columnListing(context, columns, flags.full)
+    : pairListing(context, flags));
+  const pacer = context.pacer(isSearch && out.isTerminal ? 'searching' : undefined);
+  const visit = out.isTerminal ? showingAsFound(context, pacer, listing) : listing.add;
+  const selection = { range, limit, reverse, match, grep, where, isKeysOnly: keys };
+  const count = await walkSelection(context, pacer, selection, visit).finally(listing.flush);
+  for (const miss of columns?.describeMisses() ?? []) out.note(`Note: ${miss}`);
+  return count;
+}
+
+/** A search that finds little shows each find as it comes. */
+function showingAsFound({ out }: Context, pacer: Pacer, listing: Listing): Visitor {
   let shownAtMs = elapsedMs();
   pacer.beforePause = () => {
     if (elapsedMs() - shownAtMs < SHOW_EVERY_MS) return;
     shownAtMs = elapsedMs();
     out.beforeMessage?.();
-    listing?.flush();
+    listing.flush?.();
     out.sink.flush();
   };
-  try {
-    return await walkSelection(
-      context,
-      pacer,
-      selection,
-      (key, value, expiresAtMs, matchOffset) => {
-        out.beforeMessage?.();
-        if (listing && value) listing.add(key, value, matchOffset);
-        else out.entry(codec, key, value, expiresAtMs);
-      },
-    );
-  } finally {
-    listing?.flush();
-  }
+  return (...entry) => {
+    out.beforeMessage?.();
+    listing.add(...entry);
+  };
 }
 
 async function listWithThreads(

@@ -3,9 +3,12 @@
 import { intersect, type KeyRange, KIB, MIB, type Slice } from '../engine/basics.js';
 import type { Scanner } from '../engine/index.js';
 import { type Codec, toWord } from '../text/codec.js';
+import { parseCondition } from '../text/condition.js';
 import { shorten } from '../text/escape.js';
 import { parseGlob } from '../text/glob.js';
-import { type FlagValues, valued } from '../flags/flags.js';
+import { parsePath } from '../text/json-path.js';
+import { type FlagValues, repeated, valued } from '../flags/flags.js';
+import { ValueFilter } from '../transfer/record-fields.js';
 import type { Context } from '../command-kit/command.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import { parsePattern, ValueMatcher } from '../command-kit/value-matcher.js';
@@ -16,7 +19,18 @@ const [FIRST_BATCH_BYTES, MAX_BATCH_BYTES] = [16 * KIB, MIB];
 export const FILTER_FLAGS = {
   match: valued('GLOB', "Only keys that match, as in 'user:*:name'", parseGlob),
   grep: valued('REGEX', 'Only values that hold a match; (?i) first ignores case', parsePattern),
+  where: repeated(
+    'CONDITION',
+    "Only JSON values whose field compares so, as in 'age>=18' or 'home.city=Oslo'; also != < <= >; may be repeated",
+    (text) => [parseCondition(text)],
+  ),
 };
+
+export const FIELDS_FLAG = repeated(
+  'PATHS',
+  'These fields of JSON values, as columns: name,home.city',
+  (text) => text.split(',').map((path) => parsePath(path.trim())),
+);
 
 export interface Selection extends FlagValues<typeof FILTER_FLAGS> {
   range: KeyRange;
@@ -61,23 +75,31 @@ export function keyFilter(
 }
 
 /** Visits the selected entries in order, and returns how many there were. */
-export function walkSelection(
+export async function walkSelection(
   context: Context,
   pacer: Pacer,
   selection: Selection,
   visit: Visitor,
 ): Promise<number> {
-  const { reverse, limit = Infinity, isKeysOnly, grep, expected } = selection;
+  const { reverse, limit = Infinity, isKeysOnly, grep, where, expected } = selection;
   const codec = context.codec();
   const isWanted = keyFilter(codec, selection);
+  const filter = where && new ValueFilter(where);
   const scanner = context.session.engine.scan(narrowed(context, selection), reverse);
-  if (grep) return walkMatching(scanner, pacer, codec, { ...selection, grep }, visit);
+  const isTaken = ({ entry }: Scanner): boolean =>
+    (!isWanted || isWanted(entry.key)) && (!filter || filter.takes(scanner.value()));
   const step = ({ entry }: Scanner): boolean => {
     if (isWanted && !isWanted(entry.key)) return false;
-    visit(entry.key, isKeysOnly ? undefined : scanner.value(), entry.expiresAtMs());
+    const value = isKeysOnly && !filter ? undefined : scanner.value();
+    if (filter && value && !filter.takes(value)) return false;
+    visit(entry.key, isKeysOnly ? undefined : value, entry.expiresAtMs());
     return true;
   };
-  return pacer.walk(scanner, limit, step, expected);
+  const count = await (grep
+    ? walkMatching(scanner, pacer, codec, { ...selection, grep }, isTaken, visit)
+    : pacer.walk(scanner, limit, step, expected));
+  for (const miss of filter?.describeMisses() ?? []) context.out.note(`Note: ${miss}`);
+  return count;
 }
 
 async function walkMatching(
@@ -85,17 +107,17 @@ async function walkMatching(
   pacer: Pacer,
   codec: Codec,
   selection: Selection & { grep: RegExp },
+  isTaken: (scanner: Scanner) => boolean,
   visit: Visitor,
 ): Promise<number> {
   const { limit = Infinity, isKeysOnly, grep, expected } = selection;
-  const isWanted = keyFilter(codec, selection);
   const matcher = new ValueMatcher(grep, pacer.signal);
   const batch = new EntryBatch(codec);
   let [count, seen, isOver] = [0, 0, false];
   const fill = (batchBytes: number): void => {
     for (batch.clear(); batch.bytes.length < batchBytes && !pacer.isDue(); seen++) {
       if ((isOver = !scanner.next())) return;
-      if (!isWanted || isWanted(scanner.entry.key)) batch.add(scanner);
+      if (isTaken(scanner)) batch.add(scanner);
     }
   };
   try {

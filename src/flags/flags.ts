@@ -9,6 +9,8 @@ export interface Flag<Value = unknown> {
   placeholder?: string;
   /** The values that completion offers. */
   choices?: readonly string[];
+  /** Takes the values of each time it is given together. Without this, the last counts. */
+  join?(earlier: Value, later: Value): Value;
   /** Gets the text given, or for a flag without a value, how often it was given. */
   parse(text: string): Value;
 }
@@ -27,6 +29,15 @@ export function valued<Value>(
   short?: string,
 ): Flag<Value> {
   return { placeholder, help, parse, short };
+}
+
+/** A flag that may be given several times, each adding to a list. */
+export function repeated<Item>(
+  placeholder: string,
+  help: string,
+  parse: (text: string) => Item[],
+): Flag<Item[]> {
+  return { placeholder, help, parse, join: (earlier, later) => [...earlier, ...later] };
 }
 
 /** `lockTimeout` is typed as `--lock-timeout`. */
@@ -82,7 +93,7 @@ export function declareFlags(parser: Argv, flags: Flags): Argv {
   return parser;
 }
 
-/** What yargs would find, where no value starts with a dash and none is given twice. */
+/** What yargs would find, where no value starts with a dash and none overrides another. */
 export function bindDirectly(shape: string[], flags: Flags): Record<string, unknown> | undefined {
   const known = Object.entries(flags);
   const positionals: string[] = [];
@@ -98,8 +109,9 @@ export function bindDirectly(shape: string[], flags: Flags): Record<string, unkn
       if (!match) return undefined;
       const option = longName(match[0]).slice(2);
       if (!match[1].placeholder) found[option] = Number(found[option] ?? 0) + 1;
-      else if (option in found) return undefined;
-      else found[option] = shape[++i];
+      else if (!(option in found)) found[option] = shape[++i];
+      else if (match[1].join) found[option] = [found[option], shape[++i]].flat();
+      else return undefined;
     }
   }
   return found;
@@ -113,18 +125,23 @@ export function readFlags(
 ): Record<string, unknown> {
   const values: Record<string, unknown> = {};
   for (const [name, flag] of Object.entries(flags)) {
-    // Of a flag that is given twice, the last counts.
-    const given = [found[longName(name).slice(2)]].flat().at(-1);
-    if (given === undefined || given === 0) continue;
-    const text = restore(String(given));
-    try {
-      values[name] = flag.parse(text);
-    } catch (error) {
-      if (!(error instanceof UsageError)) throw error;
-      throw new UsageError(
-        `invalid value '${text}' for '${longName(name)} <${flag.placeholder}>': ${error.message}`,
-      );
+    const all = [found[longName(name).slice(2)]].flat();
+    for (const given of flag.join ? all : all.slice(-1)) {
+      if (given === undefined || given === 0) continue;
+      const value = parseFlag(name, flag, restore(String(given)));
+      values[name] = flag.join && name in values ? flag.join(values[name], value) : value;
     }
   }
   return values;
+}
+
+function parseFlag(name: string, flag: Flag, text: string): unknown {
+  try {
+    return flag.parse(text);
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    throw new UsageError(
+      `invalid value '${text}' for '${longName(name)} <${flag.placeholder}>': ${error.message}`,
+    );
+  }
 }

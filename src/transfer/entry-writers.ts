@@ -6,10 +6,13 @@ import { isPrintable } from '../text/escape.js';
 import { appendJsonEntry } from '../text/json.js';
 import type { Format } from './formats.js';
 import { appendHex, ARROW, TRAILER } from './ldb-text.js';
+import type { Columns } from './record-fields.js';
 
 export interface ExportOptions {
   format: Format;
   codec: Codec;
+  /** What to write in place of whole values. Not for `ldb`. */
+  columns?: Columns;
   plain?: boolean;
   noFormulaGuard?: boolean;
   warn(message: string): void;
@@ -36,23 +39,31 @@ function cannotHold(format: string, key: Slice, what: string): DataError {
   );
 }
 
-function jsonLinesWriter(out: ByteBuffer, { codec }: ExportOptions): EntryWriter {
+function jsonAppender(out: ByteBuffer, { codec, columns }: ExportOptions): EntryWriter['add'] {
+  return columns
+    ? (key, value, expiresAtMs) => out.appendText(columns.jsonEntry(codec, key, value, expiresAtMs))
+    : (key, value, expiresAtMs) => appendJsonEntry(out, codec, key, value, expiresAtMs);
+}
+
+function jsonLinesWriter(out: ByteBuffer, options: ExportOptions): EntryWriter {
+  const append = jsonAppender(out, options);
   return {
     add(key, value, expiresAtMs) {
-      appendJsonEntry(out, codec, key, value, expiresAtMs);
+      append(key, value, expiresAtMs);
       out.appendByte(0x0a);
     },
     finish() {},
   };
 }
 
-function jsonWriter(out: ByteBuffer, { codec }: ExportOptions): EntryWriter {
+function jsonWriter(out: ByteBuffer, options: ExportOptions): EntryWriter {
+  const append = jsonAppender(out, options);
   let separator = '[\n';
   return {
     add(key, value, expiresAtMs) {
       out.appendText(separator);
       separator = ',\n';
-      appendJsonEntry(out, codec, key, value, expiresAtMs);
+      append(key, value, expiresAtMs);
     },
     finish: (count) => void out.appendText(count === 0 ? '[]\n' : '\n]\n'),
   };
@@ -91,10 +102,15 @@ function hasSpace({ bytes, start, length }: Slice): boolean {
 
 async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<EntryWriter> {
   const { stringify } = await import('csv-stringify/sync');
-  const { format, codec, noFormulaGuard, warn } = options;
-  const rows = [['key', 'value']];
+  const { format, codec, columns, noFormulaGuard, warn } = options;
   let heldBytes = 0;
   let guarded = 0;
+  const guard = (text: string): string => {
+    if (noFormulaGuard || !isFormula(text)) return text;
+    guarded++;
+    return `'${text}`;
+  };
+  const rows = [columns?.header().map(guard) ?? ['key', 'value']];
   const drain = (): void => {
     out.appendText(
       stringify(rows.splice(0), { delimiter: format === 'tsv' ? '\t' : ',', quoted_match: /\r/ }),
@@ -107,15 +123,17 @@ async function csvWriter(out: ByteBuffer, options: ExportOptions): Promise<Entry
     if (isText && text.includes('\uFFFD') && !isUtf8(bytes.subarray())) {
       throw cannotHold(format, key, 'bytes that are not UTF-8');
     }
-    if (noFormulaGuard || !isFormula(text)) return text;
-    guarded++;
-    return `'${text}`;
+    return guard(text);
   };
   return {
     add(key, value, expiresAtMs) {
-      if (expiresAtMs !== undefined) throw cannotHold(format, key, 'an expiry time');
-      const row = [toCell(codec.keys, key, key), toCell(codec, value, key)];
-      if (row[0] === '' || (row[0] + row[1]).trim() === '') {
+      // Columns are a report, and leave out more than the expiry.
+      if (expiresAtMs !== undefined && !columns) throw cannotHold(format, key, 'an expiry time');
+      const row = [
+        toCell(codec.keys, key, key),
+        ...(columns?.cells(value).map(guard) ?? [toCell(codec, value, key)]),
+      ];
+      if (row[0] === '' || row.every((cell) => cell.trim() === '')) {
         throw cannotHold(format, key, 'an empty key');
       }
       rows.push(row);

@@ -43,5 +43,6 @@ test('a one-shot with values for its options loads no yargs', () => {
   const loads = (...args) => node(['-r', preload, LSM, newTreePath(), ...args]).stdout;
   expect(loads('set', '-q', '--ttl', '1s', '--encoding=utf8', 'k', 'v')).toBe('false\n');
   expect(loads('scan', '-qrn5')).toBe('false\n');
+  expect(loads('scan', '-q', '--where', 'a=1', '--where', 'b=2')).toBe('false\n');
   expect(loads('scan', '-qn5', '-n6')).toBe('true\n');
 });
