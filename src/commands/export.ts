@@ -42,6 +42,9 @@ export const exportCommand = defineCommand({
     const range = withPrefix(context, prefix);
     warnOfBatch(context, 'export');
     if (flags.plain && format !== 'ldb') out.warn(`Warning: --plain has no effect on ${format}`);
+    if (flags.noFormulaGuard && format !== 'csv' && format !== 'tsv') {
+      out.warn(`Warning: --no-formula-guard has no effect on ${format}`);
+    }
     if (codec.name === 'int32' && format !== 'ldb' && !context.askedCodec) {
       out.note(
         'Note: keys and values are written as integers; a new tree takes them with --encoding int32',
@@ -71,8 +74,14 @@ export const exportCommand = defineCommand({
       for (const miss of columns?.describeMisses() ?? []) out.warn(`Warning: ${miss}`);
       writer.finish(exported);
       if (!target) return sink.flush();
-      if (target.finish() < target.replacedBytes && session.engine.endSeqno() === 0) {
-        throw wouldWipe('has never been written to');
+      if (target.finish() < target.replacedBytes && exported === 0) {
+        if (session.engine.endSeqno() === 0) throw wouldWipe('has never been written to');
+        if (range.start || flags.match || flags.grep || flags.where) {
+          throw new DataError(
+            `no entry is selected, so ${file} is left as it is; check the selection, or remove the file`,
+          );
+        }
+        warn(`the tree is empty, so ${file} has lost the records that it had`);
       }
       target.commit();
       out.ok(`${counted(exported, 'record')} exported to ${escapeText(file)}`, { exported });
