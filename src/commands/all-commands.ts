@@ -1,5 +1,6 @@
 import { begin, commit, rollback } from './batches.js';
 import type { Command } from '../command-kit/command.js';
+import { diff } from './diff.js';
 import { dump } from './dump.js';
 import { edit } from './edit.js';
 import { explain } from './explain.js';
@@ -23,6 +24,6 @@ export const COMMANDS: readonly Command[] = [
   ...[begin, commit, rollback],
   ...[flush, compact, verify, repair, checkpoint],
   ...[importCommand, exportCommand],
-  ...[prefixes, levels, explain, dump],
+  ...[prefixes, diff, levels, explain, dump],
   ...[help, source, history, clear, pager, timing, exit, abort],
 ];

@@ -5,10 +5,11 @@ import { type Entry, PAST_ALL_KEYS, type RangeTombstone, type Snapshot } from '.
 import { rangeTombstonesWithin, storedParts, versionsInMemory } from '../engine/inspect.js';
 import { type Codec, preview } from '../text/codec.js';
 import { bytesField, expiryField } from '../text/json.js';
+import { keyFilter } from '../text/key-filter.js';
 import { UsageError } from '../text/errors.js';
 import type { Context } from '../command-kit/command.js';
 import { MIN_VALUE_WIDTH, Screen } from '../command-kit/screen.js';
-import { keyFilter, narrowed, type Selection } from './selection.js';
+import { narrowed, type Selection } from './selection.js';
 
 interface ListingFlags extends Omit<Selection, 'range'> {
   keys?: boolean;
@@ -65,7 +66,7 @@ class LongListing {
     private readonly screen: Screen | undefined,
   ) {
     this.codec = context.codec();
-    this.isWanted = keyFilter(this.codec, { ...flags, range });
+    this.isWanted = keyFilter(this.codec, flags.match);
   }
 
   async print(): Promise<void> {

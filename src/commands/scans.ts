@@ -4,6 +4,7 @@ import { UsageError } from '../text/errors.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseCount } from '../flags/units.js';
 import { Columns } from '../transfer/record-fields.js';
+import { FULL_FLAG } from '../command-kit/change-line.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import type { Visitor } from './entry-batch.js';
@@ -26,7 +27,7 @@ const SCAN_FLAGS = {
   after: valued('KEY', 'Resume past KEY, in the direction of travel', String),
   ...FILTER_FLAGS,
   fields: FIELDS_FLAG,
-  full: toggle('On a terminal, show long values whole'),
+  full: FULL_FLAG,
 };
 type ScanFlags = FlagValues<typeof SCAN_FLAGS>;
 

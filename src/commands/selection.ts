@@ -1,12 +1,13 @@
 // Which entries a listing, a count or an export takes.
 
-import { intersect, type KeyRange, KIB, MIB, type Slice } from '../engine/basics.js';
+import { intersect, type KeyRange, KIB, MIB } from '../engine/basics.js';
 import type { Scanner } from '../engine/index.js';
-import { type Codec, toWord } from '../text/codec.js';
+import type { Codec } from '../text/codec.js';
 import { parseCondition } from '../text/condition.js';
 import { shorten } from '../text/escape.js';
 import { parseGlob } from '../text/glob.js';
 import { parsePath } from '../text/json-path.js';
+import { keyFilter } from '../text/key-filter.js';
 import { type FlagValues, repeated, valued } from '../flags/flags.js';
 import { ValueFilter } from '../transfer/record-fields.js';
 import type { Context } from '../command-kit/command.js';
@@ -63,17 +64,6 @@ export function narrowed(context: Context, { range, match }: Selection): KeyRang
   return match && isText ? intersect(range, withPrefix(context, match.literalStart)) : range;
 }
 
-export function keyFilter(
-  { keys }: Codec,
-  { match }: Selection,
-): ((key: Slice) => boolean) | undefined {
-  const textOf = (key: Slice): string => {
-    const text = key.text();
-    return text.includes('\uFFFD') ? toWord(key.subarray()) : text;
-  };
-  return match && ((key) => match.matches(keys.name === 'utf8' ? textOf(key) : keys.show(key)));
-}
-
 /** Visits the selected entries in order, and returns how many there were. */
 export async function walkSelection(
   context: Context,
@@ -83,7 +73,7 @@ export async function walkSelection(
 ): Promise<number> {
   const { reverse, limit = Infinity, isKeysOnly, grep, where, expected } = selection;
   const codec = context.codec();
-  const isWanted = keyFilter(codec, selection);
+  const isWanted = keyFilter(codec, selection.match);
   const filter = where && new ValueFilter(where);
   const scanner = context.session.engine.scan(narrowed(context, selection), reverse);
   const isTaken = ({ entry }: Scanner): boolean =>
