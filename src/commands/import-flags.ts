@@ -1,5 +1,6 @@
 import { parseCharset } from '../text/decoder.js';
 import { UsageError } from '../text/errors.js';
+import { parseGlob } from '../text/glob.js';
 import { type FlagValues, toggle, valued } from '../flags/flags.js';
 import { parseChoice } from '../flags/units.js';
 import { FORMATS } from '../transfer/formats.js';
@@ -17,6 +18,9 @@ export const FORMAT_FLAG = {
 export const IMPORT_FLAGS = {
   dryRun: toggle('Show what is detected and the first pairs, check all, and store nothing'),
   format: FORMAT_FLAG,
+  match: valued('GLOB', 'Only keys that match, as the input has them', parseGlob),
+  ifAbsent: toggle('Only keys that the tree does not have'),
+  stripPrefix: valued('PREFIX', 'Only keys with this prefix, which is taken off', String),
   prefix: valued('PREFIX', 'Put this before every key', String),
   key: valued('FIELD', 'The field that is the key; user.id and tags.0 reach inside', String),
   keyTemplate: valued(

@@ -1,4 +1,5 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { UsageError } from '../text/errors.js';
 import { expandHome } from '../flags/home.js';
 import type { Importer, PutPair } from '../transfer/importer.js';
@@ -7,9 +8,9 @@ import type { Context } from '../command-kit/command.js';
 import { openInput } from '../command-kit/input.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import type { ImportFlags } from './import-flags.js';
-import { toBytes } from './selection.js';
+import { narrowed, toBytes, withPrefix } from './selection.js';
 
-/** What an import reads: a file, standard input or a LevelDB folder. */
+/** What an import reads: a file, standard input, another tree or a LevelDB folder. */
 export interface ImportInput {
   read(pacer: Pacer, put: PutPair): Promise<Importer>;
   close(): void;
@@ -19,19 +20,39 @@ export interface ImportInput {
 export async function openImportInput(
   context: Context,
   file: string,
-  { prefix, ...flags }: ImportFlags,
+  { prefix, stripPrefix, ifAbsent, ...flags }: ImportFlags,
 ): Promise<ImportInput> {
-  if (prefix !== undefined && context.codec().keys.name === 'keyspace') {
-    throw new UsageError('--prefix cannot go with --keyspace; --key-template makes keys');
+  const { session } = context;
+  if ((prefix ?? stripPrefix) !== undefined && context.codec().keys.name === 'keyspace') {
+    throw new UsageError(
+      `--${prefix === undefined ? 'strip-' : ''}prefix cannot go with --keyspace`,
+    );
   }
+  // A dry run makes no tree.
+  const mayHaveKeys = ifAbsent && (!flags.dryRun || session.exists());
   const options: ImportOptions = {
     ...flags,
     codec: context.codec(),
     prefix: prefix ? toBytes(context, prefix) : undefined,
+    stripPrefix: stripPrefix ? toBytes(context, stripPrefix) : undefined,
+    isPresent:
+      ifAbsent && ((key) => mayHaveKeys === true && session.engine.find(key) !== undefined),
     warn: (message) => context.out.warnOfData(`Warning: ${message}`),
   };
   const progress = (records: number): string => `${records.toLocaleString('en-US')} records`;
   const path = expandHome(file);
+  if (file !== '-' && existsSync(join(path, 'MANIFEST'))) {
+    const { openTreeFolder } = await import('../transfer/tree-folder.js');
+    checkFlagsApply(options, 'tree');
+    // It may be this very tree.
+    session.sync();
+    const range = narrowed(context, { range: withPrefix(context, undefined), match: flags.match });
+    const tree = openTreeFolder(path, range, options);
+    return {
+      read: (pacer, put) => tree.read(put, (records) => pacer.pause(undefined, progress(records))),
+      close: tree.close,
+    };
+  }
   if (file !== '-' && isFolder(path)) {
     const { checkLevelDbFolder, readLevelDbFolder } = await import('../transfer/leveldb-folder.js');
     checkLevelDbFolder(path);

@@ -18,7 +18,7 @@ const PREVIEW_PAIRS = 5;
 export const importCommand = defineCommand({
   name: 'import',
   group: 'Import and export',
-  summary: 'Load a file or a LevelDB folder, all of it or nothing',
+  summary: 'Load a file, a tree or a LevelDB folder, all of it or nothing',
   example: 'import people.csv --key email',
   operands: ['file'],
   flags: IMPORT_FLAGS,
@@ -65,7 +65,11 @@ async function load(context: Context, input: ImportInput): Promise<void> {
   // The import is whole already, so from here on Ctrl-C only ends the wait.
   await warnOfRepeatedKeys(context, snapshot, ingestion.firstSeqno, imported);
   await awaitCompaction(context, session.engine.settleAsync(context.pacer().signal));
-  out.ok(`${counted(imported, 'record')} imported${skippedNote(importer)}`, { imported, skipped });
+  out.ok(`${counted(imported, 'record')} imported${skippedNote(importer)}`, {
+    imported,
+    skipped,
+    ...presentField(importer),
+  });
 }
 
 async function warnOfRepeatedKeys(
@@ -114,6 +118,7 @@ async function rehearse(context: Context, input: ImportInput): Promise<void> {
       dry_run: true,
       records: imported,
       skipped,
+      ...presentField(importer),
       detected,
       first: pairs,
     });
@@ -129,6 +134,12 @@ async function rehearse(context: Context, input: ImportInput): Promise<void> {
   out.ok(`dry run: ${counted(imported, 'record')} would be imported${skippedNote(importer)}`);
 }
 
-function skippedNote({ skipped }: Importer): string {
-  return skipped > 0 ? `, ${skipped} skipped` : '';
+function skippedNote({ present, skipped }: Importer): string {
+  return (
+    (present > 0 ? `, ${present} already there` : '') + (skipped > 0 ? `, ${skipped} skipped` : '')
+  );
+}
+
+function presentField({ options, present }: Importer): object {
+  return options.isPresent ? { present } : {};
 }

@@ -55,7 +55,7 @@ export async function readRecords(
   let text = decoder.push(head);
   for await (const chunk of rest) {
     await push(text, false);
-    await pause(importer.imported);
+    await pause(importer.offered);
     text = decoder.push(chunk);
   }
   await push(Buffer.concat([text, decoder.push(undefined)]), true);

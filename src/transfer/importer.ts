@@ -2,6 +2,7 @@ import { ByteBuffer, type Data, counted, hasCode, Slice } from '../engine/basics
 import { type KeyspaceKeys, keyspaceOf } from '../session/keyspace-keys.js';
 import type { Notation } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
+import { keyFilter } from '../text/key-filter.js';
 import { listNames, SHOWN_FIELDS } from './fields.js';
 import type { ImportOptions, InputFormat } from './options.js';
 
@@ -44,11 +45,19 @@ export interface FileRecord {
 
 /** The one way in: `take` makes a record a pair, `put` stores a pair, and `reject` judges a fault. */
 export class Importer {
+  /** Pairs that have come to `put`, whatever became of them. */
+  offered = 0;
   imported = 0;
+  /** Left out, because the tree has their keys. */
+  present = 0;
   skipped = 0;
   /** The fields that make the key, if the user has named any. */
   readonly keyFields: string[] | undefined;
   private readonly keyspace: KeyspaceKeys | undefined;
+  private readonly isWanted: ((key: Slice) => boolean) | undefined;
+  private readonly takesKeysAsTheyAre: boolean;
+  private unmatched = 0;
+  private withoutPrefix = 0;
   private expired = 0;
   private readonly leftOut = new Set<string>();
   private readonly warnedOf = new Set<string>();
@@ -63,6 +72,9 @@ export class Importer {
   ) {
     this.keyFields = options.key === undefined ? options.keyTemplate?.fields : [options.key];
     this.keyspace = keyspaceOf(options.codec);
+    this.isWanted = keyFilter(options.codec, options.match);
+    const { match, stripPrefix, prefix, isPresent } = options;
+    this.takesKeysAsTheyAre = !(this.keyspace ?? match ?? stripPrefix ?? prefix ?? isPresent);
   }
 
   take(record: FileRecord): void {
@@ -87,17 +99,10 @@ export class Importer {
   }
 
   put(key: Data | Slice, value: Data | Slice, expiresAtMs?: number): void {
-    const { prefixed, options, keyspace } = this;
-    if (keyspace && keyspace.keyIn(key instanceof Slice ? key : Slice.of(key)) === undefined) {
-      throw new DataError("the key is given as bytes, and those are not one of the keyspace's");
-    }
-    if (options.prefix) {
-      prefixed.clear();
-      prefixed.append(options.prefix);
-      prefixed.append(key);
-      key = this.prefixedKey.aim(prefixed, 0, prefixed.length);
-    }
-    this.putPair(key, value, expiresAtMs);
+    this.offered++;
+    const stored = this.takesKeysAsTheyAre ? key : this.storedKey(key);
+    if (stored === undefined) return;
+    this.putPair(stored, value, expiresAtMs);
     this.imported++;
     if (expiresAtMs !== undefined && expiresAtMs <= Date.now()) this.expired++;
   }
@@ -124,13 +129,41 @@ export class Importer {
   /** Says what has not been stored. A file in which every record is bad has been misread as a whole. */
   finish(): void {
     const { warn, noHeader } = this.options;
-    if (this.imported === 0 && this.firstFault) throw this.firstFault;
+    const good = this.imported + this.present + this.unmatched + this.withoutPrefix;
+    if (good === 0 && this.firstFault) throw this.firstFault;
+    if (this.options.match && this.unmatched === good) warn('no key matches --match');
+    if (this.withoutPrefix > 0) {
+      warn(`left out ${counted(this.withoutPrefix, 'record')} without the prefix to strip`);
+    }
     if (this.skipped > SHOWN_SKIPS) warn(`skipped ${counted(this.skipped, 'record')} in all`);
     if (this.expired > 0) warn(`${counted(this.expired, 'record')} had already expired`);
     if (this.leftOut.size === 0) return;
     warn(
       `left out: ${listNames([...this.leftOut])} (--key ${noHeader ? 1 : 'key'} keeps whole records)`,
     );
+  }
+
+  /** The key that a pair is stored under, or nothing if it is left out. */
+  private storedKey(given: Data | Slice): Slice | undefined {
+    const { prefixed, keyspace, isWanted } = this;
+    const { stripPrefix, prefix, isPresent } = this.options;
+    prefixed.clear();
+    const start = prefix ? prefixed.append(prefix) : 0;
+    const length = prefixed.append(given);
+    const key = this.prefixedKey.aim(prefixed, start, length);
+    if (keyspace && keyspace.keyIn(key) === undefined) {
+      throw new DataError("the key is given as bytes, and those are not one of the keyspace's");
+    }
+    if (isWanted && !isWanted(key)) return void this.unmatched++;
+    if (stripPrefix) {
+      const head = key.subarray().subarray(0, stripPrefix.length);
+      if (!head.equals(stripPrefix)) return void this.withoutPrefix++;
+      prefixed.bytes.copyWithin(start, start + head.length, prefixed.length);
+      prefixed.length -= head.length;
+      if (prefixed.length === 0) throw new DataError('--strip-prefix leaves an empty key');
+    }
+    key.aim(prefixed, 0, prefixed.length);
+    return isPresent?.(key) ? void this.present++ : key;
   }
 
   private makeKey(record: FileRecord, fields: string[]): string {

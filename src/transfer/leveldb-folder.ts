@@ -51,10 +51,10 @@ export async function readLevelDbFolder(
           try {
             importer.put(key, value);
           } catch (error) {
-            importer.reject(importer.imported + importer.skipped + 1, error, 'record');
+            importer.reject(importer.offered, error, 'record');
           }
         }
-        await pause(importer.imported);
+        await pause(importer.offered);
       }
     } finally {
       await db.close();
@@ -69,12 +69,9 @@ export async function readLevelDbFolder(
 /** Throws unless the folder is LevelDB's. */
 export function checkLevelDbFolder(folder: string): void {
   const names = readdirSync(folder);
-  if (names.includes('MANIFEST')) {
-    throw new DataError(
-      `it is a tree of ours; run "lsm ${folder} export", and import what that writes`,
-    );
+  if (!names.includes('CURRENT')) {
+    throw new DataError("it is a folder, and neither a tree nor one of LevelDB's");
   }
-  if (!names.includes('CURRENT')) throw new DataError("it is a folder, and not one of LevelDB's");
   if (names.some((name) => name === 'IDENTITY' || name.startsWith('OPTIONS-'))) {
     throw new DataError(
       `it is a RocksDB folder; import what "ldb --db=${folder} dump --hex" prints`,

@@ -1,12 +1,14 @@
 // What an import can be asked for, and which kinds of input each request makes sense for.
 
+import type { Slice } from '../engine/basics.js';
 import { longName } from '../flags/flags.js';
 import type { Codec } from '../text/codec.js';
 import { DataError, UsageError } from '../text/errors.js';
+import type { Glob } from '../text/glob.js';
 import type { Format } from './formats.js';
 import type { KeyTemplate } from './key-template.js';
 
-export type InputFormat = Format | 'leveldb';
+export type InputFormat = Format | 'leveldb' | 'tree';
 
 /** The flags that say how to read. Each must be listed in `FORMATS_OF_FLAG`. */
 interface ReadingFlags {
@@ -28,7 +30,12 @@ interface ReadingFlags {
 
 /** What is not a reading flag acts on pairs, and so applies to any input. */
 export interface ImportOptions extends ReadingFlags {
+  /** Tested on the key as the input has it, before `stripPrefix` and `prefix`. */
+  match?: Glob;
+  stripPrefix?: Uint8Array;
   prefix?: Uint8Array;
+  /** Whether the tree has a key already, which is then left as it is. */
+  isPresent?(key: Slice): boolean;
   skipBad?: boolean;
   codec: Codec;
   warn(message: string): void;

@@ -8,7 +8,7 @@ import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
 import { IMPORT_FLAGS } from '../../src/commands/import-flags.js';
 import { longName } from '../../src/flags/flags.js';
-import { LSM, node } from '../support/built.js';
+import { LSM, LsmTree, node } from '../support/built.js';
 import { scratch } from '../support/folders.js';
 
 const RECORDS = [
@@ -21,6 +21,9 @@ const NAMES = Object.keys(RECORDS[0]);
 const FLAGS = {
   dryRun: () => '',
   format: ({ format = 'csv' }) => format,
+  match: () => '*1',
+  ifAbsent: () => '',
+  stripPrefix: ({ firstKey }) => firstKey[0],
   prefix: () => 'p:',
   key: ({ field }) => field('id'),
   keyTemplate: ({ field }) => `{${field('id')}}/{${field('key')}}`,
@@ -44,7 +47,7 @@ const CONFLICTS = [
   'plain,keyHex',
   'plain,valueHex',
 ];
-const ANY = ['dryRun', 'prefix', 'skipBad'];
+const ANY = ['dryRun', 'match', 'ifAbsent', 'stripPrefix', 'prefix', 'skipBad'];
 const FILE = [...ANY, 'format', 'charset'];
 const FIELDS = [...FILE, 'key', 'keyTemplate', 'value'];
 
@@ -166,7 +169,12 @@ const LAYOUTS = {
       return { text: lines.join(''), pairs };
     },
   },
-  'a LevelDB folder': { takes: ANY, write: () => ({ pairs: pairsOf({}, RECORDS) }) },
+  'a LevelDB folder': {
+    takes: ANY,
+    write: () => ({ pairs: pairsOf({}, RECORDS) }),
+    make: writeLevelDb,
+  },
+  'a tree': { takes: ANY, write: () => ({ pairs: pairsOf({}, RECORDS) }), make: writeTree },
 };
 
 const SETS = Object.keys(FLAGS).flatMap((first, i, all) => [
@@ -175,12 +183,28 @@ const SETS = Object.keys(FLAGS).flatMap((first, i, all) => [
 ]);
 
 async function writeLevelDb(folder, on) {
-  if (fs.existsSync(folder)) return;
   const db = new ClassicLevel(folder);
   for (const { key, value } of withBad(on, RECORDS, { key: 'k'.repeat(70_000), value: '' })) {
     await db.put(key, value);
   }
   await db.close();
+}
+
+function writeTree(folder) {
+  const tree = LsmTree.open(folder);
+  for (const { key, value } of RECORDS) tree.put(key, value);
+  tree.close();
+}
+
+/** What the flags for any input make of the pairs. With --if-absent, the tree has the last key. */
+function outcome(on, pairs) {
+  const renamed = (key) => (on.prefix ? 'p:' : '') + key.slice(on.stripPrefix ? 1 : 0);
+  const present = on.ifAbsent && renamed(pairs.at(-1)[0]);
+  const entries = pairs
+    .filter(([key]) => !on.match || key.endsWith('1'))
+    .map(([key, value]) => ({ key: renamed(key), value }))
+    .filter(({ key }) => key !== present);
+  return { entries, present };
 }
 
 test('the table has every flag', () => {
@@ -195,27 +219,38 @@ test.each(Object.keys(LAYOUTS))('on %s, each pair of flags is applied or refused
     const { text, pairs } = layout.write(on);
     // With --format, the name misleads.
     const extension = on.format ? (layout.format === 'ldb' ? 'csv' : 'ldb') : layout.format;
-    const file = layout.format ? `${i}.${extension}` : `level-${Boolean(on.skipBad)}`;
-    if (!layout.format) await writeLevelDb(join(cwd, file), on);
-    else fs.writeFileSync(join(cwd, file), iconv.encode(text, on.charset ? 'koi8-r' : 'utf-8'));
+    const file = layout.format ? `${i}.${extension}` : `folder-${Boolean(on.skipBad)}`;
+    if (layout.format) {
+      fs.writeFileSync(join(cwd, file), iconv.encode(text, on.charset ? 'koi8-r' : 'utf-8'));
+    } else if (!fs.existsSync(join(cwd, file))) await layout.make(join(cwd, file), on);
     const field = (fieldName) => layout.field?.(fieldName, on) ?? fieldName;
-    const words = flags.map((flag) => `${longName(flag)} ${FLAGS[flag]({ ...layout, field })}`);
+    const words = flags.map(
+      (flag) => `${longName(flag)} ${FLAGS[flag]({ ...layout, field, firstKey: pairs[0][0] })}`,
+    );
     // A real import takes syncs. Each flag alone has one, and a pair shows its outcome in a dry run.
     const isDry = flags.length > 1 || on.dryRun;
     const command = `import ${file} ${words.join(' ')}${isDry ? ' --dry-run' : ''}`;
-    cases.push({ flags, on, pairs, command, isDry });
+    cases.push({ flags, on, ...outcome(on, pairs), command, isDry });
   }
   const input = cases
-    .map(
-      ({ command, isDry }) =>
-        `${command}\nscan -q\n${isDry ? '' : 'del-prefix --all -q'}\nexists end\n`,
+    .map(({ command, isDry, present }) =>
+      [
+        present && `set -q ${present} old`,
+        command,
+        present && `del -q --if-value old ${present}`,
+        'scan -q',
+        !isDry && 'del-prefix --all -q',
+        'exists end',
+      ]
+        .map((line) => `${line || ''}\n`)
+        .join(''),
     )
     .join('');
   const { stdout, stderr } = node([LSM, 'db', '--json'], { cwd, input });
   const answers = stdout.split(/^.*"exists".*\n/m);
 
-  for (const [i, { flags, on, pairs, command, isDry }] of cases.entries()) {
-    const error = new RegExp(`^error: .*\\(line ${4 * i + 1}\\)$`, 'im').exec(stderr)?.[0];
+  for (const [i, { flags, on, entries, command, isDry }] of cases.entries()) {
+    const error = new RegExp(`^error: .*\\(line ${6 * i + 2}\\)$`, 'im').exec(stderr)?.[0];
     const [answer, ...stored] = answers[i].split('\n').filter(Boolean).map(JSON.parse);
     const misfits = flags.filter((flag) => !layout.takes.includes(flag));
     if (misfits.length > 0 || CONFLICTS.includes(flags.join()) || layout.refuses?.(on)) {
@@ -223,7 +258,6 @@ test.each(Object.keys(LAYOUTS))('on %s, each pair of flags is applied or refused
       expect.soft(error ?? '', command).toMatch(/--[a-z]|no field|no array/);
       continue;
     }
-    const entries = pairs.map(([key, value]) => ({ key: (on.prefix ? 'p:' : '') + key, value }));
     expect
       .soft({ error, stored, first: answer?.first }, command)
       .toEqual(isDry ? { stored: [], first: entries } : { stored: entries });

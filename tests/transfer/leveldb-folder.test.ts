@@ -166,7 +166,7 @@ test('a half-written table that is no part of the data does no harm', async () =
 
 test.each([
   [['CURRENT', 'IDENTITY'], /RocksDB folder.*ldb --db=/],
-  [['notes.txt'], /not one of LevelDB's/],
+  [['notes.txt'], /neither a tree nor one of LevelDB's/],
 ])('a folder with %j is refused, and no tree is made', (names, message) => {
   const [folder, path] = [scratch(), newTreePath()];
   for (const name of names) fs.writeFileSync(join(folder, name), '');
