@@ -4,14 +4,21 @@ import { DUMP_KINDS } from '../commands/dump.js';
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
 import { lookUpCommand } from '../command-kit/invocation.js';
 import { looksLikeOption } from '../dispatch/parser.js';
-import { sampleKeys } from '../engine/inspect.js';
-import { toWord } from '../text/codec.js';
-import { segmentEnd, segmentStart } from '../text/key-segments.js';
+import { keyspaceOf } from '../session/keyspace-keys.js';
+import { type Codec, CODECS } from '../text/codec.js';
 import { type Flag, type Flags, longName } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';
+import {
+  type Candidates,
+  fieldPaths,
+  keyNames,
+  keyspaceNames,
+  nextSegments,
+} from './tree-names.js';
 import { quoteWord, splitLoosely } from './words.js';
 
-const MAX_KEYS = 60;
+const FILE_OPERANDS = ['file', 'dest', 'other'];
+const KEY_OPERANDS = ['key', 'prefix', 'start', 'end'];
 /** What a line cannot hold: control characters, and bytes that are not text. */
 const UNTYPABLE = /[\0-\x1f\x7f-\x9f\p{Surrogate}]/u;
 
@@ -24,18 +31,11 @@ export interface Completion {
   hasMore: boolean;
 }
 
-interface Candidates {
-  words: string[];
-  /** If there are more than `words`: a word that none of them comes after. */
-  last?: string;
-  areKeys?: boolean;
-}
-
 /** What Tab does at the end of `line`. */
 export function complete(context: Context, line: string): Completion {
   const { words, openWordStart = line.length } = splitLoosely(line);
   const partial = openWordStart < line.length ? (words.pop() ?? '') : '';
-  const { words: found, last, areKeys } = candidates(context, words, partial);
+  const { words: found, last, areKeys, isOpen } = candidates(context, words, partial);
   const choices = found.filter((word) => word.startsWith(partial));
   const completion = { erase: 0, insert: '', choices, hasMore: last !== undefined };
   if (choices.length === 0) return completion;
@@ -45,10 +45,10 @@ export function complete(context: Context, line: string): Completion {
   if (!isWhole && shared.length <= partial.length) {
     return areKeys ? { ...completion, ...nextSegments(context, partial) } : completion;
   }
-  const isFolder = shared.endsWith('/') && wantsFile(context, words);
+  const goesOn = isOpen || (shared.endsWith('/') && wantsFile(context, words));
   const dashes =
     looksLikeOption(shared) && !partial.startsWith('-') && !words.includes('--') ? '-- ' : '';
-  const insert = dashes + quoteWord(shared) + (isWhole && !isFolder ? ' ' : '');
+  const insert = dashes + quoteWord(shared) + (isWhole && !goesOn ? ' ' : '');
   return { erase: [...line.slice(openWordStart)].length, insert, choices: [], hasMore: false };
 }
 
@@ -71,16 +71,40 @@ function candidates(context: Context, before: string[], partial: string): Candid
   if (wanted === 'kind') return { words: DUMP_KINDS };
   if (wanted === 'time' && command.name === 'expire') return { words: ['never'] };
   if (wanted === 'state') return { words: ['on', 'off'] };
-  if (wanted === 'file' || wanted === 'dest') return { words: fileNames(partial) };
-  return ['key', 'prefix', 'start', 'end'].includes(wanted)
-    ? keyNames(context, partial)
-    : { words: [] };
+  if (FILE_OPERANDS.includes(wanted)) return { words: fileNames(partial) };
+  if (wanted === 'name' && before.at(-1) === '--keyspace') return { words: keyspaceNames(context) };
+  const codec = codecOn(context, before);
+  if (['path', 'paths', 'condition'].includes(wanted)) {
+    const { prefix, key } = operandsOn(command, before);
+    return { words: fieldPaths(context, codec, { prefix, key }, partial), isOpen: true };
+  }
+  return KEY_OPERANDS.includes(wanted) ? keyNames(context, codec, partial) : { words: [] };
+}
+
+/** The codec in force, as the line's own options change it. */
+function codecOn(context: Context, before: string[]): Codec {
+  const [encoding, keyspace] = ['--encoding', '--keyspace'].map((option) => {
+    const at = before.findLastIndex((word) => word.split('=', 1)[0] === option);
+    return at < 0 ? undefined : before[at].slice(option.length + 1) || before[at + 1];
+  });
+  const usual = context.codec();
+  const codec = encoding ? CODECS[GENERAL_FLAGS.encoding.parse(encoding)] : usual;
+  const keys = keyspace ? GENERAL_FLAGS.keyspace.parse(keyspace) : keyspaceOf(usual);
+  return keys ? { ...codec, keys } : codec;
+}
+
+/** The operands that have been typed, by name. */
+function operandsOn(command: Command, before: string[]): Record<string, string | undefined> {
+  const { operands } = readLine(command, before);
+  return Object.fromEntries(
+    command.operands.map((name, i) => [name.replace('?', ''), operands[i]]),
+  );
 }
 
 function wantsFile({ commands }: Context, before: string[]): boolean {
   const command = lookUpCommand(commands, before[0] ?? '');
   const wanted = command && expected(command, before);
-  return wanted === 'file' || wanted === 'dest';
+  return typeof wanted === 'string' && FILE_OPERANDS.includes(wanted);
 }
 
 function flagsOf(command: Command): Flags {
@@ -89,12 +113,20 @@ function flagsOf(command: Command): Flags {
 
 /** The name of the operand or flag value that comes next, or the values that it can have. */
 function expected(command: Command, before: string[]): string | string[] {
-  let operands = 0;
+  const { operands, awaited } = readLine(command, before);
+  if (awaited?.choices) return [...awaited.choices];
+  return (awaited?.placeholder ?? command.operands[operands.length] ?? '')
+    .toLowerCase()
+    .replace('?', '');
+}
+
+function readLine(command: Command, before: string[]): { operands: string[]; awaited?: Flag } {
+  const operands: string[] = [];
   let awaited: Flag | undefined;
   let areOptionsOver = false;
   for (const word of before.slice(1)) {
     if (awaited) awaited = undefined;
-    else if (areOptionsOver || !looksLikeOption(word)) operands++;
+    else if (areOptionsOver || !looksLikeOption(word)) operands.push(word);
     else if (word === '--') areOptionsOver = true;
     else {
       awaited = Object.entries(flagsOf(command)).find(
@@ -103,28 +135,7 @@ function expected(command: Command, before: string[]): string | string[] {
       )?.[1];
     }
   }
-  if (awaited?.choices) return [...awaited.choices];
-  return (awaited?.placeholder ?? command.operands[operands] ?? '').toLowerCase().replace('?', '');
-}
-
-function keyNames(context: Context, partial: string): Candidates {
-  if (context.codec().name !== 'utf8') return { words: [] };
-  const { keys, last } = sampleKeys(context.session.engine, Buffer.from(partial), MAX_KEYS);
-  return { words: keys.map(toWord), last: last && toWord(last), areKeys: true };
-}
-
-/** Keys are listed as the files of a folder are: by the segment that is being typed. */
-function nextSegments(
-  { session }: Context,
-  partial: string,
-): Pick<Completion, 'choices' | 'hasMore'> {
-  const prefix = Buffer.from(partial);
-  const { keys, last } = sampleKeys(session.engine, prefix, MAX_KEYS, (key) =>
-    segmentEnd(key, prefix.length),
-  );
-  const start = segmentStart(partial);
-  const choices = keys.map((key) => toWord(key).slice(start) || partial);
-  return { choices, hasMore: last !== undefined };
+  return { operands, awaited };
 }
 
 function fileNames(partial: string): string[] {
