@@ -8,10 +8,15 @@ import { Screen } from '../command-kit/screen.js';
 import { TableListing } from '../command-kit/table-listing.js';
 import type { Visitor } from './entry-batch.js';
 
+/** Rows that come later may need other widths, and so the header again. */
+const TABLE_HOLD_MS = 2500;
+
 export interface Listing {
   add: Visitor;
   /** Prints the rows that are held back to be lined up. */
   flush?(): void;
+  /** How long a slow search may hold them back, if longer than usual. */
+  holdMs?: number;
 }
 
 export async function pairListing(
@@ -55,5 +60,6 @@ export async function columnListing(
       else out.sink.line(row.join('\t'));
     },
     flush: () => table?.flush(),
+    holdMs: TABLE_HOLD_MS,
   };
 }

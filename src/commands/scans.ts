@@ -130,7 +130,7 @@ async function list(context: Context, range: KeyRange, flags: ScanFlags): Promis
 function showingAsFound({ out }: Context, pacer: Pacer, listing: Listing): Visitor {
   let shownAtMs = elapsedMs();
   pacer.beforePause = () => {
-    if (elapsedMs() - shownAtMs < SHOW_EVERY_MS) return;
+    if (elapsedMs() - shownAtMs < (listing.holdMs ?? SHOW_EVERY_MS)) return;
     shownAtMs = elapsedMs();
     out.beforeMessage?.();
     listing.flush?.();
