@@ -75,6 +75,8 @@ interface Definition<Names extends string, F extends Flags> {
   leavesTreeAlone?(args: Record<string, unknown>): boolean;
   /** Deletes, overwrites or gives up data, and so is suggested only for a near miss. */
   isDestructive?: boolean;
+  /** Prints things as they happen, so no pager may hold them back. */
+  isLive?: boolean;
   /** Has something to undo if it is interrupted, so a one-shot must catch the signal. */
   tidiesUp?: boolean;
   run(context: Context, args: Operands<Names> & FlagValues<F>): void | Promise<void>;

@@ -15,6 +15,7 @@ const SYNONYMS = new Map(
     expire: ['pexpire', 'persist'],
     incr: ['incrby', 'decr', 'decrby'],
     prefixes: ['du', 'tree', 'tables', 'schema'],
+    watch: ['monitor', 'subscribe', 'tail', 'follow'],
     diff: ['compare', 'cmp'],
     info: ['stats', 'dbinfo', 'databases'],
     begin: ['multi'],

@@ -16,6 +16,7 @@ import { levels } from './levels.js';
 import { checkpoint, compact, flush, repair, verify } from './maintenance.js';
 import { count, ll, range, scan } from './scans.js';
 import { abort, clear, exit, help, history, pager, source, timing } from './shell-commands.js';
+import { watch } from './watch.js';
 
 /** Every command, in the order of the help. */
 export const COMMANDS: readonly Command[] = [
@@ -24,6 +25,6 @@ export const COMMANDS: readonly Command[] = [
   ...[begin, commit, rollback],
   ...[flush, compact, verify, repair, checkpoint],
   ...[importCommand, exportCommand],
-  ...[prefixes, diff, levels, explain, dump],
+  ...[prefixes, watch, diff, levels, explain, dump],
   ...[help, source, history, clear, pager, timing, exit, abort],
 ];

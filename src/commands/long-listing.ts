@@ -17,14 +17,15 @@ interface ListingFlags extends Omit<Selection, 'range'> {
   full?: boolean;
 }
 
+type Span = Pick<RangeTombstone, 'start' | 'end'>;
 type Section = 'memtable' | 'persisted';
 
-export function showSpan(codec: Codec, { start, end }: RangeTombstone): string {
+export function showSpan(codec: Codec, { start, end }: Span): string {
   const last = end === PAST_ALL_KEYS ? '(end)' : codec.keys.show(fromKeyText(end));
   return `${start === '' ? '(start)' : codec.keys.show(fromKeyText(start))} .. ${last}`;
 }
 
-export function spanFields(codec: Codec, { start, end }: RangeTombstone): object {
+export function spanFields(codec: Codec, { start, end }: Span): object {
   const endField =
     end === PAST_ALL_KEYS ? { end: null } : bytesField('end', fromKeyText(end), codec.keys);
   return { ...bytesField('start', fromKeyText(start), codec.keys), ...endField };

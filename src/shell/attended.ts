@@ -15,6 +15,6 @@ export async function runAttended(
   const needsTurn = session.batch ? command.name === 'commit' : isWrite;
   if (needsTurn && session.options.engine.shared) await runner.awaitTurn();
   const isListing = command.access === 'read' || command.name === 'history';
-  if (!pagerTerminal || !isListing) return runner.run(invocation);
+  if (!pagerTerminal || !isListing || command.isLive) return runner.run(invocation);
   return paged(out, pagerTerminal, () => runner.run(invocation));
 }

@@ -84,3 +84,16 @@ test('prefixes groups a keyspace by its parts, and finds none among hashes', () 
     [[2], 100],
   ]);
 });
+
+test('watch shows a change at once, past the pager, and Ctrl-C keeps the shell', async () => {
+  const path = newTreePath();
+  const shell = await openShell(path, { cols: 80 });
+  await shell.run('pager on');
+  shell.type('watch\r');
+  await shell.sees('Watching');
+  lsm(path, 'set', 'k', `\x1b${'v'.repeat(200)}`);
+  await shell.sees(`+ k = \\x1b${'v'.repeat(60)}… (201 B)\n`);
+  shell.type(CTRL_C);
+  await shell.sees('lsm> ');
+  expect(await shell.run('count')).toBe('1\n');
+});
