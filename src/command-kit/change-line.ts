@@ -1,6 +1,7 @@
 import type { Slice } from '../engine/basics.js';
 import { toggle } from '../flags/flags.js';
 import type { Context } from './command.js';
+import { keyspaceHint } from './keyspace-hint.js';
 import { MIN_VALUE_WIDTH, Screen } from './screen.js';
 
 export const FULL_FLAG = toggle('On a terminal, show long values whole');
@@ -14,11 +15,9 @@ export type ChangeLine = (
 ) => void;
 
 /** Gives the function that prints `+ key = value`, on one row of a terminal. */
-export async function changeLine(
-  { out, codec: inForce }: Context,
-  isFull = false,
-): Promise<ChangeLine> {
-  const codec = inForce();
+export async function changeLine(context: Context, isFull = false): Promise<ChangeLine> {
+  const { out } = context;
+  const codec = context.codec();
   if (!out.isTerminal) {
     return (sign, key, value) => {
       out.sink.buffer.appendText(`${sign} `);
@@ -26,8 +25,10 @@ export async function changeLine(
     };
   }
   const screen = await Screen.of(out);
+  const hint = keyspaceHint(context);
   const paints = { '+': out.style.good, '-': out.style.bad, '~': out.style.caution };
   return (sign, key, value, { focus, remark } = {}) => {
+    hint(key);
     const name = codec.keys.show(key);
     const tail = remark ? ` ${remark}` : '';
     const room = Math.max(

@@ -6,6 +6,7 @@ import { parseCount } from '../flags/units.js';
 import { Columns } from '../transfer/record-fields.js';
 import { FULL_FLAG } from '../command-kit/change-line.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { keyspaceHint } from '../command-kit/keyspace-hint.js';
 import type { Pacer } from '../command-kit/pacer.js';
 import type { Visitor } from './entry-batch.js';
 import { columnListing, type Listing, pairListing } from './listings.js';
@@ -127,7 +128,9 @@ async function list(context: Context, range: KeyRange, flags: ScanFlags): Promis
 }
 
 /** A search that finds little shows each find as it comes. */
-function showingAsFound({ out }: Context, pacer: Pacer, listing: Listing): Visitor {
+function showingAsFound(context: Context, pacer: Pacer, listing: Listing): Visitor {
+  const { out } = context;
+  const hint = keyspaceHint(context);
   let shownAtMs = elapsedMs();
   pacer.beforePause = () => {
     if (elapsedMs() - shownAtMs < (listing.holdMs ?? SHOW_EVERY_MS)) return;
@@ -138,6 +141,7 @@ function showingAsFound({ out }: Context, pacer: Pacer, listing: Listing): Visit
   };
   return (...entry) => {
     out.beforeMessage?.();
+    hint(entry[0]);
     listing.add(...entry);
   };
 }

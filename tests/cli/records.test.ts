@@ -29,6 +29,7 @@ test('fields make a table that fits the screen, and diff shows where a value dif
     'OK (2 items)',
     '',
   ]);
+  expect((await shell.run('scan -r -n 2')).match(/try --keyspace metrics/g)).toHaveLength(1);
   await shell.run('set u:1 --field last new');
   await shell.run('expire u:22 1h');
   expect(await shell.run(`diff '${backup}'`)).toMatch(
