@@ -49,6 +49,13 @@ function readSource(): Buffer {
   }
 }
 
+/** The bundle asks for Node's own modules some twenty times, and those need no resolving. */
+const requireQuickly = Object.assign(
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- it stands in for require
+  (id: string): unknown => (id.startsWith('node:') ? process.getBuiltinModule(id) : require(id)),
+  require,
+);
+
 function load(
   source: Buffer,
   cachedData?: Buffer,
@@ -56,7 +63,7 @@ function load(
 ): typeof program & { script: Script } {
   const script = new Script(source.toString(), { filename, cachedData });
   const bundle = { exports: {} as typeof program };
-  script.runInThisContext()(bundle, require, __dirname);
+  script.runInThisContext()(bundle, requireQuickly, __dirname);
   return { main: bundle.exports.main, script };
 }
 

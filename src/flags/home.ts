@@ -1,6 +1,6 @@
-import { homedir } from 'node:os';
-
 /** For paths that no shell has expanded. */
 export function expandHome(path: string): string {
-  return path.startsWith('~/') ? homedir() + path.slice(1) : path;
+  return path.startsWith('~/')
+    ? process.getBuiltinModule('node:os').homedir() + path.slice(1)
+    : path;
 }
