@@ -60,10 +60,15 @@ export function startFrame(out: ByteBuffer): number {
 }
 
 /** Returns the frame's checksum. */
-export function endFrame(out: ByteBuffer, start: number, tryCompression: boolean): number {
+export function endFrame(
+  out: ByteBuffer,
+  start: number,
+  tryCompression: boolean,
+  leastGain?: number,
+): number {
   const at = start + FRAME_HEADER_BYTES;
   const rawLength = out.length - at;
-  const stored = tryCompression && shrunk(new Slice().aim(out, at, rawLength));
+  const stored = tryCompression && shrunk(new Slice().aim(out, at, rawLength), leastGain);
   if (stored) {
     out.length = at;
     out.appendSlice(stored);
@@ -71,10 +76,12 @@ export function endFrame(out: ByteBuffer, start: number, tryCompression: boolean
   return writeHeader(out, start, rawLength);
 }
 
-function shrunk(content: Slice): Slice | undefined {
+/** A saving of under an eighth does not pay for decompressing on every read. */
+function shrunk(content: Slice, leastGain = 1 / 8): Slice | undefined {
   const stored = compressBlock(content);
-  // A saving of under an eighth does not pay for decompressing on every read.
-  return stored.length < content.length - (content.length >> 3) ? stored : undefined;
+  return stored.length < content.length - Math.floor(content.length * leastGain)
+    ? stored
+    : undefined;
 }
 
 function writeHeader(

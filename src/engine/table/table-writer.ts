@@ -18,6 +18,9 @@ import { newTableMeta, type TableMeta } from './table-meta.js';
 
 /** A block that is searched as it lies compresses no better for being large, and is read sooner. */
 const PACKED_BLOCK_BYTES = 2048;
+/** Packed values gain no more, but long keys may. After a block that did not, so many are not tried. */
+const BLOCKS_PER_TRIAL = 32;
+const LEAST_KEY_GAIN = 1 / 4;
 
 export interface TableSettings {
   bloomFpr: number;
@@ -44,6 +47,7 @@ export class TableWriter {
   private readonly blobReferences = new Map<number, number>();
   private readonly expiries: ExpiryHistogram;
   private blocksChecksum = 0;
+  private blocksUntilTrial = 0;
 
   constructor(
     private readonly file: FileWriter,
@@ -150,9 +154,12 @@ export class TableWriter {
     const { file, settings } = this;
     const start = startFrame(file.buffer);
     this.block.finish(file.buffer);
-    // Packed values gain no more. A block past the usual size holds one value, perhaps unpacked.
-    const isPacked = settings.dictionary && file.buffer.length - start < 8 * MAX_BLOCK_BYTES;
-    const checksum = endFrame(file.buffer, start, settings.compression === 'lz4' && !isPacked);
+    const rawBytes = file.buffer.length - start;
+    // A block past the usual size holds one value, perhaps unpacked.
+    const isPacked = settings.dictionary && rawBytes < 8 * MAX_BLOCK_BYTES;
+    const tries = settings.compression === 'lz4' && (!isPacked || --this.blocksUntilTrial < 0);
+    const checksum = endFrame(file.buffer, start, tries, isPacked ? LEAST_KEY_GAIN : undefined);
+    if (tries && file.buffer.length - start === rawBytes) this.blocksUntilTrial = BLOCKS_PER_TRIAL;
     this.blocksChecksum = stir(this.blocksChecksum ^ checksum);
     this.starts.push(file.offset);
     file.drainIfFull();
