@@ -44,6 +44,8 @@ export const info = defineCommand({
       ]),
       ['Blob files', isBlobTree && `${stats.blobFiles}, ${sized(stats.blobBytes)}`],
       ['Log size', sized(stats.logBytes)],
+      ['Held for readers', sized(stats.heldBytes)],
+      ['All files', sized(stats.totalBytes)],
       ['Separation threshold', isBlobTree && sized(tuning.blobThresholdBytes ?? 0)],
       ['Memtable size', size(tuning.memtableBytes)],
       ['Memtable entries', tuning.memtableEntries],
@@ -76,6 +78,8 @@ export const info = defineCommand({
         blob_files: stats.blobFiles,
         blob_bytes: stats.blobBytes,
         log_bytes: stats.logBytes,
+        held_bytes: stats.heldBytes,
+        total_bytes: stats.totalBytes,
         batch_operations: batch?.writes.count ?? null,
         options: {
           separation_threshold: tuning.blobThresholdBytes ?? null,

@@ -131,7 +131,7 @@ function* drawBlobs({ blobs, rangeTombstones }: TreeShape, { size }: Canvas): Ge
 }
 
 function* drawAmplification(
-  { amplification, counters }: TreeShape,
+  { amplification, counters, heldBytes }: TreeShape,
   { size, style }: Canvas,
 ): Generator<string> {
   const { runs, read, write, space } = amplification;
@@ -143,11 +143,12 @@ function* drawAmplification(
   yield* ['', style.strong('Amplification')];
   yield line('read', read, `${measured}; at worst ${runs}`);
   yield line('write', write, `${size(write * userBytes)} written for ${size(userBytes)} put`);
-  yield line('space', space, 'all files against the live data');
+  const held = heldBytes > 0 ? `; ${size(heldBytes)} held for readers` : '';
+  yield line('space', space, `all files against the live data${held}`);
 }
 
 function toJsonShape(
-  { memory, levels, blobs, rangeTombstones, counters, amplification }: TreeShape,
+  { memory, levels, blobs, rangeTombstones, heldBytes, counters, amplification }: TreeShape,
   codec: Codec,
 ): object {
   const { runs, read = null, write = null, space = null } = amplification;
@@ -172,5 +173,6 @@ function toJsonShape(
     range_tombstones: rangeTombstones,
     amplification: { runs, read, write, space },
     counters: snakeKeys(counters),
+    held_bytes: heldBytes,
   };
 }

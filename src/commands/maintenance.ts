@@ -1,4 +1,4 @@
-import { counted, intersect, Slice } from '../engine/basics.js';
+import { counted, delay, intersect, Slice } from '../engine/basics.js';
 import {
   checkpoint as copyTree,
   type Loss,
@@ -10,7 +10,10 @@ import { escapeText } from '../text/escape.js';
 import { expandHome } from '../flags/home.js';
 import { bytesField } from '../text/json.js';
 import { type Context, defineCommand, warnOfBatch } from '../command-kit/command.js';
+import { sizeFormatter } from '../command-kit/sizes.js';
 import { toBytes, withPrefix } from './selection.js';
+
+const RELEASE_MS = 600;
 
 export const flush = defineCommand({
   name: 'flush',
@@ -46,9 +49,23 @@ export const compact = defineCommand({
     const bounds = intersect(withPrefix(context, undefined), { start, end });
     const range = (bounds.start ?? bounds.end) && bounds;
     await awaitCompaction(context, session.engine.compactAsync(context.pacer().signal, range));
+    await warnOfHeldFiles(context);
     out.ok();
   },
 });
+
+async function warnOfHeldFiles({ session, out }: Context): Promise<void> {
+  // A process that shares the tree lets go by itself, at its next look.
+  for (let waitedMs = 0; session.engine.heldBytes() > 0 && waitedMs < RELEASE_MS; waitedMs += 50) {
+    await delay(50);
+  }
+  const bytes = session.engine.heldBytes();
+  if (bytes === 0) return;
+  const size = await sizeFormatter();
+  out.warnOfData(
+    `Warning: readers or snapshots hold ${size(bytes)} of old files, which may have deleted data; those go at the first write after they close`,
+  );
+}
 
 export const verify = defineCommand({
   name: 'verify',

@@ -263,7 +263,12 @@ export class LsmTree<E extends Encoding = 'utf8'> extends Readable<E> {
    */
   compact(options?: RangeOptions): void {
     checkOptions(options, RANGE);
-    this.#engine.compact(toKeyRange(options ?? {}));
+    const engine = this.#engine;
+    engine.compact(toKeyRange(options ?? {}));
+    const bytes = engine.heldBytes();
+    if (bytes > 0) {
+      engine.settings.logger.warn(`readers or snapshots hold ${bytes} bytes of old files`);
+    }
   }
 
   /**

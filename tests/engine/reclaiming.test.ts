@@ -36,7 +36,7 @@ test('a few keys that live long do not keep the space of the many that have expi
   engine.compact();
   const bytes = bytesOf(engine);
   nowMs = DAY_MS;
-  engine.settle();
+  rest(engine);
   expect(bytesOf(engine)).toBeLessThan(bytes / 4);
   expect(readAll(engine)).toHaveLength(20);
 });

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { lsm, padded, until } from '../support/built.js';
-import { filesOf, folderBytes } from '../support/folders.js';
+import { lsm, LsmTree, padded, until } from '../support/built.js';
+import { filesOf, folderBytes, newTreePath } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { fill, openTree } from '../support/trees.js';
 
@@ -101,4 +101,44 @@ test.runIf(process.platform === 'linux')('reading workers let go of deleted tabl
   tree.compact();
   await until(() => openTables().length === 0);
   expect(tree.count()).toBe(0);
+});
+
+test('stats, info, levels and compact say what a reader holds, and account for every byte', () => {
+  const path = newTreePath();
+  const writer = LsmTree.open(path);
+  writer.put('large', seeded(1).bytes(3 << 20));
+  writer.close();
+  const reader = LsmTree.open(path, { readOnly: true });
+  lsm(path, 'del', 'large');
+  lsm(path, 'set', 'small', '1');
+  expect(lsm(path, 'compact')).toMatchObject({
+    status: 0,
+    stdout: 'OK\n',
+    stderr: expect.stringContaining('readers or snapshots hold 3 MiB'),
+  });
+  expect(lsm(path, 'levels').stdout).toContain('3 MiB held for readers');
+  const info = JSON.parse(lsm(path, 'info', '--json').stdout);
+  expect([info.disk_bytes < 1000, info.held_bytes > 3 << 20, info.total_bytes]).toEqual([
+    true,
+    true,
+    folderBytes(path),
+  ]);
+  reader.close();
+  expect(lsm(path, 'compact').stderr).toBe('');
+  const { tree } = openTree({}, path);
+  tree.put('in', 'the log');
+  expect(tree.stats()).toMatchObject({ heldBytes: 0, totalBytes: folderBytes(path) });
+});
+
+test('large values that are set to small ones give their space back, a one-shot at a time too', () => {
+  const { tree, path } = openTree();
+  const random = seeded(1);
+  fill(tree, 1000, (i) => [padded(i), random.bytes(10_000)]);
+  tree.put('last', random.bytes(1 << 20));
+  tree.flush();
+  fill(tree, 1000, (i) => [padded(i), 'done']);
+  tree.close();
+  expect(folderBytes(path)).toBeLessThan(1_200_000);
+  lsm(path, 'set', 'last', 'done');
+  expect(folderBytes(path)).toBeLessThan(100_000);
 });

@@ -1,19 +1,20 @@
 import { counted } from '../base/counted.js';
-import { fromKeyText, type KeyRange, toKeyText } from '../base/key-range.js';
-import { PAST_ALL_KEYS, type RangeTombstone } from '../base/range-tombstones.js';
+import { type KeyRange, toKeyText } from '../base/key-range.js';
+import { PAST_ALL_KEYS } from '../base/range-tombstones.js';
 import { Slice } from '../base/slice.js';
-import { findStaleBlobs, reclaimBlobs, type StaleBlobs } from '../compaction/blob-garbage.js';
+import { findStaleBlobs, reclaimBlobs } from '../compaction/blob-garbage.js';
 import { compactionJob } from '../compaction/make-job.js';
 import { ManualCompaction } from '../compaction/manual.js';
 import { type Backlog, backlogOf, pickCompaction, pickForShape } from '../compaction/picker.js';
 import { type Plan, Planner, tablesOf, workOf } from '../compaction/plan.js';
 import { resultBytes } from '../job/job.js';
-import { remembered, totalsOf } from '../manifest/levels.js';
+import { remembered } from '../manifest/levels.js';
 import { FORMAT, type Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import type { TreeState } from '../state/tree-state.js';
 import { sum, type TableMeta } from '../table/table-meta.js';
-import { describeResult, type Step } from './step.js';
+import { DeadSpace } from './dead-space.js';
+import { describeResult, readBy, type Step } from './step.js';
 
 /** The most work for one job, in memtables: as a rule, for a brief close, and after an import. */
 const JOB_MEMTABLES = { usual: 16, brief: 4, import: 128 };
@@ -21,8 +22,9 @@ const JOB_MEMTABLES = { usual: 16, brief: 4, import: 128 };
 const BRIEF_MEMTABLES = 1;
 /** Each so many memtables of backlog allow one more job at a time. */
 const BACKLOG_PER_JOB = 4;
-// While writes go on, garbage grows by itself, and each value moved early is moved again later.
-const GARBAGE_SHARE = { busy: 0.5, atRest: 0.25, manual: 0.01 };
+// A merge takes along the values of blob files with more garbage than this. While writes go on,
+// garbage grows by itself, and each value moved early is moved again later.
+const GARBAGE_SHARE = { busy: 0.5, atRest: 0.25, bounded: 0.01, whole: 0 };
 
 /** A `compact` that has been asked for. It begins once the writes before it are in tables. */
 export interface Request {
@@ -35,6 +37,7 @@ export interface Request {
 
 /** Chooses compactions, by the tree's shape and by what has been asked for. */
 export class Compactions {
+  readonly deadSpace: DeadSpace;
   isAtRest = false;
   scansAreSlow = false;
   /** Only what is asked for is done. */
@@ -53,7 +56,9 @@ export class Compactions {
     (table: TableMeta) => new Set(this.state.reads.tables.table(table).blobReferences().keys()),
   );
 
-  constructor(private readonly state: TreeState) {}
+  constructor(private readonly state: TreeState) {
+    this.deadSpace = new DeadSpace(state);
+  }
 
   /** How far compaction is behind, in memtables. */
   get backlog(): Backlog {
@@ -143,8 +148,9 @@ export class Compactions {
     const merge = request.work.next(planner);
     // The merges find out what is garbage in blob files; further steps then give that back.
     if (!merge) request.endBlobId ??= manifest.nextFileId;
-    const stale = findStaleBlobs(manifest, GARBAGE_SHARE.manual, request.endBlobId);
-    const plan = merge ?? reclaimBlobs(planner, stale, this.blobReferences, true);
+    const tolerated = GARBAGE_SHARE[request.work.isBounded ? 'bounded' : 'whole'];
+    const stale = findStaleBlobs(manifest, tolerated, request.endBlobId);
+    const plan = merge ?? reclaimBlobs(planner, stale, this.blobReferences);
     if (plan) return this.stepFor(planner.keepingOrder(plan), stale);
     this.withdraw(request);
     return undefined;
@@ -155,24 +161,20 @@ export class Compactions {
     // The tombstones that slowed the scans may still be on their way out of memory.
     const scansAreSlow = this.scansAreSlow && state.sealed.length === 0;
     const { manifest } = state;
-    const nowMs = state.settings.clock();
-    const mayHaveExpired = manifest.levels.some((level) => totalsOf(level).halfExpiredMs <= nowMs);
+    const mayHaveExpired = state.space.untilMs <= state.settings.clock();
     if (manifest === this.inShape && !isAtRest && !scansAreSlow && !mayHaveExpired) {
       return undefined;
     }
-    const staleBlobs = this.staleBlobs(isAtRest ? GARBAGE_SHARE.atRest : GARBAGE_SHARE.busy);
     const plan = pickCompaction(this.planner(), {
-      nowMs,
       isAtRest,
       scansAreSlow,
-      staleBlobs,
-      coveredShare: (table, spans) => this.coveredShare(table, spans),
+      findings: (urgency) => this.deadSpace.findings(urgency),
       blobReferences: this.blobReferences,
     });
     if (scansAreSlow && (this.running.size === 0 || plan)) this.scansAreSlow = false;
     if (!plan && this.running.size === 0) this.inShape = manifest;
     if (this.backlog.level0 === 0) this.followsImport = false;
-    return plan && this.stepFor(plan, staleBlobs);
+    return plan && this.stepFor(plan, this.staleBlobs(GARBAGE_SHARE[isAtRest ? 'atRest' : 'busy']));
   }
 
   private planner(): Planner {
@@ -183,11 +185,11 @@ export class Compactions {
     ]);
   }
 
-  private staleBlobs(toleratedShare: number): StaleBlobs {
+  private staleBlobs(toleratedShare: number): number[] {
     return findStaleBlobs(this.state.manifest, toleratedShare);
   }
 
-  private stepFor(plan: Plan, stale: StaleBlobs): Step {
+  private stepFor(plan: Plan, stale: number[]): Step {
     const { state } = this;
     const { manifest } = state;
     const { action, place, reason } = plan;
@@ -200,12 +202,15 @@ export class Compactions {
     const lenders = span
       ? (manifest.levels[place.level] ?? []).filter((table) => !manual?.isStale(table))
       : [];
-    const extras = { relocate: stale.ids, retrain: span && { span, lenders: lenders.reverse() } };
+    const extras = {
+      relocate: plan.relocate ?? stale,
+      retrain: span && { span, lenders: lenders.reverse() },
+    };
     const job = needsJob
       ? compactionJob(plan, manifest, state.settings.clock(), extras)
       : undefined;
     if (this.briefBytes !== undefined && job) this.briefBytes -= workOf(plan.inputs);
-    const letGo = state.pinnedViews.hold(manifest);
+    const letGo = state.pinnedViews.hold(readBy(job, manifest));
     const { foreignReshapings } = state;
     this.running.add(plan);
     return {
@@ -236,13 +241,5 @@ export class Compactions {
         letGo();
       },
     };
-  }
-
-  private coveredShare(meta: TableMeta, spans: readonly RangeTombstone[]): number {
-    const table = this.state.reads.tables.table(meta);
-    const { blockCount } = table.index();
-    const blockOf = (key: string): number =>
-      key === PAST_ALL_KEYS ? blockCount : table.blocksBefore(fromKeyText(key));
-    return sum(spans, ({ start, end }) => blockOf(end) - blockOf(start)) / blockCount;
   }
 }

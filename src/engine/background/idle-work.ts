@@ -1,9 +1,7 @@
 import { messageOf } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { clearTimeout, setTimeout } from '../base/timers.js';
-import { bytesBehindTombstones, largeEntryBytes } from '../compaction/reclaim.js';
-import { WORTHWHILE_BYTES } from '../compaction/reclaim-ranges.js';
-import type { Manifest } from '../manifest/manifest.js';
+import { NEVER_MS } from '../manifest/space.js';
 import type { Scheduler } from './scheduler.js';
 import type { TreeState } from '../state/tree-state.js';
 
@@ -25,8 +23,8 @@ const LARGE_MEMTABLE_BYTES = MIB;
 export class IdleWork {
   private timer: NodeJS.Timeout | undefined = undefined;
   private expiryTimer: NodeJS.Timeout | undefined = undefined;
-  /** The manifest that the expiry timer was set for. */
-  private expiryManifest: Manifest | undefined = undefined;
+  /** The time that the expiry timer was set for. */
+  private expiryMs = 0;
   private isExpiryDue = false;
   private isStopped = false;
   /** A sharer that only reads takes no turn, and so can hold up no writer. */
@@ -137,27 +135,19 @@ export class IdleWork {
         if (seals) this.trySeal();
       });
     }
-    if (isAtRest && scheduler.isIdle && this.expiryManifest !== state.manifest) this.wakeAtExpiry();
+    if (isAtRest && scheduler.isIdle && this.expiryMs !== state.space.untilMs) this.wakeAtExpiry();
   }
 
-  /** Looks again when half of the next table has expired. */
+  /** Looks again when enough has expired to matter. */
   private wakeAtExpiry(): void {
-    const { manifest, settings } = this.state;
-    const nowMs = settings.clock();
-    const waitMs = manifest.levels
-      .flat()
-      .reduce(
-        (least, { halfExpiredMs }) =>
-          halfExpiredMs > nowMs ? Math.min(least, halfExpiredMs - nowMs) : least,
-        Infinity,
-      );
-    this.expiryManifest = manifest;
+    this.expiryMs = this.state.space.untilMs;
+    const waitMs = this.expiryMs - this.state.settings.clock();
     clearTimeout(this.expiryTimer);
-    if (waitMs === Infinity) return;
+    if (waitMs <= 0 || this.expiryMs === NEVER_MS) return;
     this.expiryTimer = setTimeout(
       () => {
         this.isExpiryDue = true;
-        this.expiryManifest = undefined;
+        this.expiryMs = 0;
         this.schedule(QUICK_TICK_MS);
       },
       Math.min(waitMs, MAX_TIMER_MS),
@@ -170,15 +160,7 @@ export class IdleWork {
 
   private flushWouldFreeSpace(): boolean {
     this.state.peers.readAll();
-    const { active, manifest } = this.state;
-    if (!active) return false;
-    const mayHoldOldValues =
-      manifest.tuning.blobThresholdBytes !== undefined || active.tombstones > 0;
-    return (
-      active.rangeDeletes.length > 0 ||
-      (active.tombstones > 0 && largeEntryBytes(manifest) < Infinity) ||
-      (mayHoldOldValues && active.dataBytes >= WORTHWHILE_BYTES) ||
-      bytesBehindTombstones(manifest, active.tombstones) >= WORTHWHILE_BYTES
-    );
+    const { active } = this.state;
+    return !!active?.count && this.scheduler.compactions.deadSpace.wouldExceedWith(active);
   }
 }

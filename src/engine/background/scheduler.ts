@@ -43,7 +43,7 @@ export class Scheduler {
     this.flushLane = new Lane(state, 'flush', {
       hasRoom: () => false,
       isAsked: () => state.sealed.some(({ isAwaited }) => isAwaited),
-      next: () => nextFlush(state, (table) => !compactions.isStale(table)),
+      next: () => nextFlush(state, compactions),
     });
     this.compactionLane = new Lane(state, 'compaction', {
       hasRoom: (running) =>

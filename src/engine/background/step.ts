@@ -1,5 +1,6 @@
 import { counted } from '../base/counted.js';
 import { type Job, type JobResult, resultBytes } from '../job/job.js';
+import type { Manifest } from '../manifest/manifest.js';
 
 /** A piece of background work that has been chosen. The scheduler runs it. */
 export interface Step {
@@ -11,6 +12,12 @@ export interface Step {
   finish(result: JobResult): void;
   /** Called last, however it has ended. */
   end?(): void;
+}
+
+/** A manifest with only the tables that a job reads, so that it keeps no others on disk. */
+export function readBy(job: Job | undefined, manifest: Manifest): Manifest {
+  const read = job ? [...job.runs, ...(job.below ?? []), job.dictionary.lenders] : [];
+  return { ...manifest, levels: read, blobs: job?.runs.length ? manifest.blobs : [] };
 }
 
 export function describeResult(result: JobResult): string {

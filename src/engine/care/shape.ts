@@ -2,9 +2,12 @@ import { policyOf } from '../compaction/picker.js';
 import { Planner } from '../compaction/plan.js';
 import { runsIn, runsOf, total, totalsOf } from '../manifest/levels.js';
 import type { Counters } from '../manifest/manifest.js';
+import { storedBytes } from '../manifest/space.js';
+import { survey } from '../read/survey.js';
+import { View } from '../read/view.js';
 import { type Run, sum, type TableMeta } from '../table/table-meta.js';
 import type { Engine } from '../tree/engine.js';
-import { estimateLiveBytes } from './live-bytes.js';
+import { folderUse } from '../tree/stats.js';
 
 export interface LevelShape {
   level: number;
@@ -24,6 +27,7 @@ export interface TreeShape {
   levels: LevelShape[];
   blobs: { id: number; bytes: number; garbageShare: number }[];
   rangeTombstones: number;
+  heldBytes: number;
   counters: Counters;
   amplification: {
     /** The sorted runs that a get may have to ask. */
@@ -39,7 +43,9 @@ export interface TreeShape {
 
 /** A tree's shape, from its manifest, its counters and a few look-ups. */
 export function treeShape(engine: Engine): TreeShape {
-  const { manifest, memtables } = engine.view();
+  const { manifest, memtables, context } = engine.view();
+  const { heldBytes } = folderUse(engine);
+  const { deadBytes } = survey(new View(context, [], manifest), engine.nowMs()).space;
   const planner = new Planner(manifest, Infinity);
   const { geometry } = planner;
   const runs = runsOf(manifest.levels);
@@ -74,6 +80,7 @@ export function treeShape(engine: Engine): TreeShape {
       garbageShare: 1 - liveBytes / valueBytes,
     })),
     rangeTombstones: manifest.rangeTombstones.length + sum(memtables, (m) => m.rangeDeletes.length),
+    heldBytes,
     counters,
     amplification: {
       runs: runs.length,
@@ -83,8 +90,10 @@ export function treeShape(engine: Engine): TreeShape {
         counters.userBytes,
       ),
       space: ratio(
-        total(manifest.levels, 'fileBytes') + sum(manifest.blobs, (blob) => blob.fileBytes),
-        estimateLiveBytes(engine),
+        total(manifest.levels, 'fileBytes') +
+          sum(manifest.blobs, (blob) => blob.fileBytes) +
+          heldBytes,
+        storedBytes(manifest.levels) - deadBytes,
       ),
     },
   };

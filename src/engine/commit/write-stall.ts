@@ -3,6 +3,8 @@ import { sleep } from '../base/sleep.js';
 import { delay } from '../base/timers.js';
 import type { WriteBatch } from '../base/write-batch.js';
 import { ENTRY_OVERHEAD_BYTES } from '../compaction/geometry.js';
+import type { Manifest } from '../manifest/manifest.js';
+import type { Space } from '../manifest/space.js';
 import type { TreeState } from '../state/tree-state.js';
 
 /** With so many waiting for their flush, writers are slowed; with more, they wait. */
@@ -19,13 +21,14 @@ const LEAST_PAUSE_MS = 1;
 const MOST_PAUSE_MS = 25;
 
 /**
- * Holds writers back when flushes or compactions fall behind. A pause follows from the backlog and
+ * Holds writers back when flushes, compactions or reclaiming fall behind. A pause follows from the backlog and
  * from how fast jobs have been, so a writer settles at the rate that the disk and the cores allow.
  * A commit is paid for before the next one starts its turn, so that no other process waits with us.
  */
 export class WriteStall {
   hasSealed = false;
   private owedMs = 0;
+  private measured: { space: Space; manifest: Manifest; backlog: number } | undefined = undefined;
 
   constructor(
     private readonly state: TreeState,
@@ -56,7 +59,7 @@ export class WriteStall {
   /** Adds what the writer of a batch owes. Small pauses are saved up. */
   charge({ operationBytes, count }: WriteBatch): void {
     const { compactions, compactionLane, flushLane } = this.scheduler;
-    const excess = compactions.backlog.level0 - SLOW_BACKLOG;
+    const excess = Math.max(compactions.backlog.level0 - SLOW_BACKLOG, this.deadBacklog());
     const isFlushBehind = this.state.sealed.length >= MAX_SEALED_MEMTABLES;
     if (excess <= 0 && !isFlushBehind) return;
     const bytes = operationBytes + count * ENTRY_OVERHEAD_BYTES;
@@ -66,8 +69,25 @@ export class WriteStall {
     if (isFlushBehind && flushLane.isBusy) this.owedMs += bytes * flushLane.msPerByte * FLUSH_GAIN;
   }
 
+  /** Dead bytes slow a writer as level 0 does: from halfway to where it would have to wait. */
+  private deadBacklog(): number {
+    const { space, manifest } = this.state;
+    if (this.measured?.space !== space || this.measured.manifest !== manifest) {
+      const { deadSpace } = this.scheduler.compactions;
+      const [overBytes, leftBytes] = [
+        deadSpace.excessBytes('busy'),
+        -deadSpace.excessBytes('stop'),
+      ];
+      const share = overBytes > 0 ? overBytes / (overBytes + Math.max(0, leftBytes)) : 0;
+      this.measured = { space, manifest, backlog: (share * 2 - 1) * (STOP_BACKLOG - SLOW_BACKLOG) };
+    }
+    return this.measured.backlog;
+  }
+
   private mustWait(): boolean {
-    this.hasSealed &&= this.scheduler.compactions.backlog.level0 >= STOP_BACKLOG;
+    const { compactions } = this.scheduler;
+    this.hasSealed &&=
+      compactions.backlog.level0 >= STOP_BACKLOG || compactions.deadSpace.excessBytes('stop') > 0;
     return this.hasSealed || this.state.sealed.length > MAX_SEALED_MEMTABLES;
   }
 

@@ -8,11 +8,10 @@ import { comparePlaces, placedRuns, runsOf, totalsOf } from '../manifest/levels.
 import type { Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import type { Memtable } from '../memtable/memtable.js';
-import { overlapping, type Run, sum, type TableMeta } from '../table/table-meta.js';
+import { overlapping, sum, type TableMeta } from '../table/table-meta.js';
 import { falsePositiveRate } from './filter-policy.js';
 import { Geometry } from './geometry.js';
 import { type Plan, tablesOf } from './plan.js';
-import { largeEntryBytes } from './reclaim.js';
 
 const SMALL_BLOB_FILE_BYTES = MIB;
 const MOST_CANDIDATES = 3;
@@ -24,7 +23,6 @@ type Filter = (table: TableMeta) => boolean;
 /** A job that makes one table of all that it reads. */
 const PLAIN_MERGE = {
   action: 'merge',
-  largeValues: { runs: [], leastBytes: Infinity },
   rangeTombstones: [],
   relocate: [],
   smallBlobs: [],
@@ -46,7 +44,6 @@ export function flushJob(
     tuning: manifest.tuning,
     folder: folderOfLevel(manifest.tuning, 0),
     nowMs,
-    largeValues: largeValuesIn(runs, manifest),
     memtable: Object.assign(memtable.image(), { spans: [] }),
     runs: [],
     rangeTombstones: memtable.rangeTombstones().spans,
@@ -61,7 +58,7 @@ export function flushJob(
 
 export interface CompactionExtras {
   /** Stale blob files. */
-  relocate?: number[];
+  relocate?: readonly number[];
   /** The inputs' dictionaries are not to be used. A new one is sampled from these keys alone. */
   retrain?: { span: [KeyText, KeyText]; lenders: TableMeta[] };
 }
@@ -84,7 +81,6 @@ export function compactionJob(
     tuning: manifest.tuning,
     folder: folderOfLevel(manifest.tuning, place.level),
     nowMs,
-    largeValues: largeValuesIn(below, manifest),
     action: action === 'move' ? 'copy' : action,
     runs: plan.inputs.map((run) => run.tables),
     below: action === 'merge' ? below : [],
@@ -127,14 +123,6 @@ export function renumberingJob(
     inputBytes: table.dataBytes,
     inputEntries: table.entries,
   };
-}
-
-function largeValuesIn(older: Run[], manifest: Manifest): Job['largeValues'] {
-  const leastBytes = largeEntryBytes(manifest);
-  const runs = (leastBytes === Infinity ? [] : older)
-    .map((run) => run.filter((table) => table.largestEntryBytes >= leastBytes))
-    .filter((run) => run.length > 0);
-  return { runs, leastBytes };
 }
 
 /** One table for each dictionary. */

@@ -1,4 +1,5 @@
 import type { KeyText } from '../base/key-range.js';
+import { PAST_ALL_KEYS } from '../base/range-tombstones.js';
 import { comparePlaces, type PlacedRun, placedRuns } from '../manifest/levels.js';
 import { liveIds, type Manifest } from '../manifest/manifest.js';
 import { keySpan, overlapping, sum, type TableMeta } from '../table/table-meta.js';
@@ -56,11 +57,11 @@ export class ManualCompaction {
 
   /** The next step, unless all is done. */
   next(planner: Planner): Plan | undefined {
-    const { runs, geometry } = planner;
+    const { runs } = planner;
     const top = runs.find((run) => this.pending(run).length > 0);
     if (!top) return undefined;
-    const bottom =
-      planner.runsAt(geometry.lastLevel).at(-1) ?? planner.newestRunAt(geometry.lastLevel);
+    const level = this.bottomLevel(planner.manifest);
+    const bottom = planner.runsAt(level).at(-1) ?? planner.newestRunAt(level);
     const upper = runs.filter((run) => comparePlaces(run, top) >= 0 && run !== bottom);
     if (upper.length === 0) return planner.inPlace(REASON, [this.slice(planner, top, bottom)]);
     const all = [...upper, bottom];
@@ -69,6 +70,8 @@ export class ManualCompaction {
       return planner.merge(REASON, all, bottom);
     }
 
+    const cut = this.cutAtBounds(planner, upper);
+    if (cut) return cut;
     const own = upper.filter(({ level }) => level === top.level);
     const target = upper[own.length] ?? bottom;
     const plan =
@@ -85,11 +88,12 @@ export class ManualCompaction {
    * The keys of a merge that are past all deletes from before it began, if it ends in the last
    * run and nothing stale lies above them. Its tables are then done, given a dictionary from those.
    */
-  finalSpan({ levels, tuning }: Manifest, plan: Plan): [KeyText, KeyText] | undefined {
+  finalSpan(manifest: Manifest, plan: Plan): [KeyText, KeyText] | undefined {
     const { action, place, inputs } = plan;
-    const runs = placedRuns(levels);
+    const runs = placedRuns(manifest.levels);
     const isLast =
-      place.level === tuning.maxLevels - 1 && runs.every((run) => comparePlaces(run, place) <= 0);
+      place.level === this.bottomLevel(manifest) &&
+      runs.every((run) => comparePlaces(run, place) <= 0);
     if (action !== 'merge' || !isLast) return undefined;
     const upper = inputs.filter((run) => comparePlaces(run, place) < 0);
     const taken = new Set(tablesOf(inputs));
@@ -114,6 +118,37 @@ export class ManualCompaction {
     if (removed.length === 0 || isFinal) return this;
     for (const { id } of next.levels.flat()) if (!liveIds(last).has(id)) stale.add(id);
     return this;
+  }
+
+  get isBounded(): boolean {
+    return this.range.start !== '' || this.range.end !== PAST_ALL_KEYS;
+  }
+
+  /** A table that reaches beyond the range would take all its keys down, and all that those meet. */
+  private cutAtBounds(planner: Planner, runs: PlacedRun[]): Plan | undefined {
+    const bounds = [this.range.start, this.range.end];
+    for (const run of runs) {
+      const table = this.pending(run).find(({ smallest, largest }) =>
+        bounds.some((key) => smallest < key && key <= largest),
+      );
+      if (table) {
+        return planner.merge(
+          REASON,
+          [{ ...run, tables: [table] }],
+          run,
+          bounds.filter((key) => key <= table.largest),
+          [],
+        );
+      }
+    }
+    return undefined;
+  }
+
+  /** A tiered tree grows downward, and a few tables far beneath the rest would draw it all there. */
+  private bottomLevel({ levels, tuning }: Manifest): number {
+    const lastLevel = tuning.maxLevels - 1;
+    const staysHigh = this.isBounded && tuning.mergePolicy !== 'leveling';
+    return staysHigh ? Math.min(lastLevel, Math.max(1, levels.length - 1)) : lastLevel;
   }
 
   private isPending(table: TableMeta): boolean {
@@ -148,7 +183,15 @@ export class ManualCompaction {
 
   private sinkRuns(planner: Planner, runs: PlacedRun[], target: PlacedRun): Plan {
     const [{ level }] = runs;
-    const stack = level === target.level ? [] : stackOf(planner, level, this.pending(runs[0])[0]);
+    const pending = runs
+      .map((run) => ({ ...run, tables: this.pending(run) }))
+      .filter(({ tables }) => tables.length > 0);
+    const stack =
+      level !== target.level
+        ? stackOf(planner, level, pending[0].tables[0])
+        : this.isBounded
+          ? pending
+          : [];
     const fits =
       stack.length > 0 && workOf([...stack, overlapIn(target, stack)]) <= planner.budgetBytes;
     return fits && stack.length < MAX_MERGE_WIDTH

@@ -2,13 +2,14 @@ import { totalsOf } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { folderOfLevel } from '../manifest/tuning.js';
 import { sum } from '../table/table-meta.js';
+import type { BlobReferences } from './blob-garbage.js';
 import { levelsOf, type Plan, Planner, workOf } from './plan.js';
 import { lazyLeveling } from './policies/lazy-leveling.js';
 import { leveling } from './policies/leveling.js';
 import type { MergePolicy } from './policies/policy.js';
 import { tiering } from './policies/tiering.js';
-import { reclaimSpace, type Situation } from './reclaim.js';
-import { dropDeletedTables } from './reclaim-ranges.js';
+import { type Finding, reclaimSpace, sinkTombstones } from './reclaim.js';
+import { dropDeletedTables, rewriteRangeDeleted } from './reclaim-ranges.js';
 import { sink } from './sink.js';
 
 const POLICIES = { leveling, tiering, 'lazy-leveling': lazyLeveling };
@@ -23,6 +24,16 @@ const SMALL_MEMTABLES = 1.5;
 export interface Backlog {
   level0: number;
   all: number;
+}
+
+export interface Situation {
+  /** Writes have paused or ended. */
+  isAtRest: boolean;
+  /** Scans have been stepping over many tombstones. */
+  scansAreSlow: boolean;
+  /** What is dead, if that is more than is tolerated while writes go on, or else at rest. */
+  findings(urgency: 'busy' | 'atRest'): Finding[] | undefined;
+  blobReferences: BlobReferences;
 }
 
 export function policyOf({ tuning }: Manifest): MergePolicy {
@@ -74,11 +85,21 @@ export function drainLevel0(planner: Planner, reason: string): Plan {
 }
 
 function* stepsDue(planner: Planner, situation: Situation): Generator<Plan | undefined> {
+  const { isAtRest, scansAreSlow, blobReferences } = situation;
+  const drain = (reason: string): Plan => drainLevel0(planner, reason);
+  const reclaim = (urgency: 'busy' | 'atRest'): Iterable<Plan | undefined> => {
+    const findings = situation.findings(urgency);
+    return findings ? reclaimSpace(planner, findings, blobReferences, drain) : [];
+  };
   yield dropDeletedTables(planner);
+  // Writers keep the levels full, so what came after the shape would never get its turn.
+  if (backlogOf(planner.manifest).level0 < LEVEL0_RUNS) yield* reclaim('busy');
   yield* shapeSteps(planner);
-  yield* reclaimSpace(planner, situation, (reason) => drainLevel0(planner, reason));
+  if (scansAreSlow) yield sinkTombstones(planner, drain);
+  yield rewriteRangeDeleted(planner, scansAreSlow);
+  yield* reclaim(isAtRest ? 'atRest' : 'busy');
   yield moveToLevelFolder(planner);
-  if (situation.isAtRest) yield drainForReads(planner);
+  if (isAtRest) yield drainForReads(planner);
 }
 
 /** Once writes have paused, level 0 goes down early where that is cheap: every read asks its runs. */

@@ -26,6 +26,8 @@ export interface Plan {
   place: Place;
   span: [KeyText, KeyText];
   cuts: Cuts;
+  /** The blob files that it is meant to empty. */
+  relocate?: readonly number[];
 }
 
 /** What it costs to merge a table, in bytes as a memtable would count them. */

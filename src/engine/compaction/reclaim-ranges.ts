@@ -1,14 +1,13 @@
-// Gives back the space under range tombstones, and so lets the tombstones themselves go.
+// Range tombstones: drops the tables that they cover, and lets them go when there are too many.
 
-import { KIB, MIB } from '../base/limits.js';
+import { MIB } from '../base/limits.js';
 import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
 import { type PlacedRun, placedRuns, remembered } from '../manifest/levels.js';
 import { appliesTo, type Manifest } from '../manifest/manifest.js';
 import { contentBytes, overlapping, sum, type TableMeta } from '../table/table-meta.js';
 import type { Plan, Planner } from './plan.js';
+import { WORTHWHILE_BYTES } from './reclaim.js';
 
-/** A smaller gain is left to ordinary compaction, and meanwhile `explain` can still show it. */
-export const WORTHWHILE_BYTES = 64 * KIB;
 /** The manifest lists every range tombstone, so past either limit they are applied and retired. */
 const MAX_SPANS = 16_384;
 const MAX_SPAN_BYTES = 2 * MIB;
@@ -19,12 +18,6 @@ interface Covered {
   run: PlacedRun;
   table: TableMeta;
   spans: RangeTombstone[];
-}
-
-interface Circumstances {
-  isAtRest: boolean;
-  scansAreSlow: boolean;
-  coveredShare(table: TableMeta, spans: readonly RangeTombstone[]): number;
 }
 
 /** The tables that range tombstones apply to. */
@@ -59,24 +52,17 @@ export function dropDeletedTables(planner: Planner): Plan | undefined {
   return planner.plan('drop', 'range deleted', inputs, inputs[0]);
 }
 
-export function rewriteRangeDeleted(planner: Planner, now: Circumstances): Plan | undefined {
+export function rewriteRangeDeleted(planner: Planner, scansAreSlow: boolean): Plan | undefined {
   const { rangeTombstones } = planner.manifest;
   const covered = coveredTables(planner.manifest);
   const mustRetire =
     rangeTombstones.length > MAX_SPANS || spanBytes(rangeTombstones) > MAX_SPAN_BYTES;
   const crowded = mustRetire
     ? covered
-    : covered.filter(({ spans }) => now.scansAreSlow && spans.length >= SLOWING_SPANS);
+    : covered.filter(({ spans }) => scansAreSlow && spans.length >= SLOWING_SPANS);
   // The table with the most spans for its size retires the most of them for the work.
   const density = ({ spans, table }: Covered): number => spans.length / contentBytes(table);
   const chosen =
-    crowded.length > 0
-      ? crowded.reduce((a, b) => (density(b) > density(a) ? b : a))
-      : covered.find(
-          ({ table, spans }) =>
-            now.isAtRest &&
-            contentBytes(table) >= WORTHWHILE_BYTES &&
-            now.coveredShare(table, spans) >= 0.5,
-        );
+    crowded.length > 0 ? crowded.reduce((a, b) => (density(b) > density(a) ? b : a)) : undefined;
   return chosen && planner.inPlace('range deleted', [{ ...chosen.run, tables: [chosen.table] }]);
 }

@@ -1,7 +1,7 @@
 // The step of leveling: tables merge into the run beneath them, in a job of bounded size.
 
 import type { PlacedRun } from '../manifest/levels.js';
-import type { Run, TableMeta } from '../table/table-meta.js';
+import { allTombstones, overlapping, type Run, type TableMeta } from '../table/table-meta.js';
 import {
   MAX_MERGE_WIDTH,
   overlapIn,
@@ -69,6 +69,26 @@ export function sink(
     [{ ...run, tables: run.tables.slice(slice.first, slice.end) }],
     target,
   );
+}
+
+/** Moves down the large tables that overlap nothing, where others keep their runs from moving whole. */
+export function moveLoners(
+  planner: Planner,
+  reason: string,
+  upper: PlacedRun[],
+  target: PlacedRun,
+): Plan | undefined {
+  const isLoner = (table: TableMeta): boolean =>
+    allTombstones(table) === 0 &&
+    planner.geometry.weigh([table]) >= 1 / 4 &&
+    [...upper, target].every(({ tables }) =>
+      overlapping(tables, table.smallest, table.largest).every((other) => other === table),
+    );
+  if (upper.length > MAX_MERGE_WIDTH || upper.every(({ tables }) => tables.length === 1)) {
+    return undefined;
+  }
+  const loners = upper.map((run) => ({ ...run, tables: run.tables.filter(isLoner) }));
+  return tablesOf(loners).length > 0 ? planner.plan('move', reason, loners, target) : undefined;
 }
 
 /** Sends down the part of a run that costs least for its size, up to about `wantedBytes` of it. */

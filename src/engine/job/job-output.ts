@@ -20,7 +20,7 @@ import { FileWriter, linkOrCopy } from '../fs/file-writer.js';
 import type { TableMeta } from '../table/table-meta.js';
 import { TableWriter } from '../table/table-writer.js';
 import { LEAST_PACKED_BYTES } from './choose-dictionary.js';
-import type { Job, JobContext, JobResult } from './job.js';
+import type { Cuts, Job, JobContext, JobResult } from './job.js';
 import { TableCutter } from './table-cutter.js';
 
 const BLOB_FILE_BYTES = 64 * MIB;
@@ -36,7 +36,7 @@ export class JobOutput {
   private readonly relocate: Set<number>;
   private readonly thresholdBytes: number;
   private readonly body = new Slice();
-  private readonly cutter: TableCutter;
+  private cutter!: TableCutter;
   private dictionary: Dictionary | undefined = undefined;
   private readonly released = new Map<number, number>();
   /** An entry with another payload than it came with. */
@@ -50,7 +50,6 @@ export class JobOutput {
   ) {
     this.relocate = new Set(job.relocate);
     this.thresholdBytes = job.tuning.blobThresholdBytes ?? Infinity;
-    this.cutter = new TableCutter(job);
   }
 
   /** Notes what an input table points to in blob files. */
@@ -61,7 +60,8 @@ export class JobOutput {
   }
 
   /** Comes after every `release`, and before the first `add`. */
-  start(dictionary: Dictionary | undefined): void {
+  start(dictionary: Dictionary | undefined, cuts: Cuts): void {
+    this.cutter = new TableCutter(cuts, this.job.tableBytes);
     this.dictionary = dictionary;
     const small = this.job.smallBlobs.filter(
       ({ id, liveBytes }) => this.released.get(id) === liveBytes,
@@ -80,11 +80,6 @@ export class JobOutput {
     } else {
       table.add(type === VALUE && !this.hasOurDictionary(entry) ? this.repacked(entry) : entry);
     }
-  }
-
-  /** The entry added last hides so many bytes of a large, older value. */
-  noteHidden(bytes: number): void {
-    if (this.table) this.table.meta.hiddenBytes += bytes;
   }
 
   /** Takes over a table of another folder. */
@@ -172,13 +167,12 @@ export class JobOutput {
   }
 
   private startTable(): TableWriter {
-    const { folder, endSeqno, tuning, bloomFpr, nowMs } = this.job;
+    const { folder, endSeqno, tuning, bloomFpr } = this.job;
     const id = this.context.newFileId();
     const settings = {
       bloomFpr,
       compression: tuning.compression,
       dictionary: this.dictionary,
-      nowMs,
     };
     return new TableWriter(this.create('table', id, folder), settings, { id, folder, endSeqno });
   }

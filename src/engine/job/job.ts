@@ -21,20 +21,20 @@ export interface Job {
   runs: Run[];
   /** Where older versions may lie. Without it, every tombstone and expired value is kept. */
   below?: Run[];
-  /** The older tables that hold values far above the average size, and from which size on. */
-  largeValues: { runs: Run[]; leastBytes: number };
   rangeTombstones: readonly RangeTombstone[];
   endSeqno: number;
   /** Added to every seqno. */
   seqnoShift?: number;
   /** Blob files whose values the merge takes along into a new one. */
-  relocate: number[];
+  relocate: readonly number[];
   /** So it does with these, if there are a few that only its tables point into. */
   smallBlobs: BlobMeta[];
   tuning: Tuning;
   folder: string | undefined;
   tableBytes: number;
   cuts: Cuts;
+  /** A flush may put a few outlying keys in tables of their own. */
+  partsOutliers?: boolean;
   bloomFpr: number;
   dictionary: {
     /** Tables whose dictionary it may use, the preferred one first. */

@@ -3,7 +3,6 @@ import { hashKey } from '../base/hash.js';
 import { MIB } from '../base/limits.js';
 import { RangeTombstones } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
-import { pointerOf } from '../blob/blob-pointer.js';
 import { BlobReader } from '../blob/blob-reader.js';
 import type { Cursor, SourceCursor } from '../cursor/cursor.js';
 import { masked } from '../cursor/masked-cursor.js';
@@ -19,10 +18,9 @@ import { spreadFences, type TableRun, TableStore } from '../table/table-store.js
 import { chooseDictionary } from './choose-dictionary.js';
 import type { Job, JobContext, JobResult } from './job.js';
 import { JobOutput } from './job-output.js';
+import { cutsAroundBulk } from './outliers.js';
 
 const ENTRIES_PER_CHECK_IN = 256;
-/** In a larger job only the tombstones are looked up, to find the large values that they hide. */
-const MOST_LOOKED_UP_PUTS = 20_000;
 
 /** Holds the pages of filters and indexes that this thread's jobs need. */
 let cache: BlockCache | undefined;
@@ -62,7 +60,9 @@ function merge(job: Job, context: JobContext, store: TableStore, output: JobOutp
   try {
     const spreadKeys = (count: number): Slice[] =>
       flushed?.spreadKeys(count) ?? spreadFences(largestOf(runs), count);
-    output.start(chooseDictionary(job, store, { cursor, spreadKeys }, context.newFileId));
+    const cuts =
+      flushed && job.partsOutliers ? { soft: [], hard: cutsAroundBulk(flushed) } : job.cuts;
+    output.start(chooseDictionary(job, store, { cursor, spreadKeys }, context.newFileId), cuts);
     stream(job, context, store, cursor, output);
   } finally {
     cursor.close();
@@ -77,8 +77,6 @@ function stream(
   output: JobOutput,
 ): void {
   const below = job.below?.map((run) => store.run(run));
-  const large = job.largeValues.runs.map((run) => store.run(run));
-  const looksUpPuts = job.inputEntries <= MOST_LOOKED_UP_PUTS;
   const tombstone = new Entry();
   tombstone.tag = TOMBSTONE;
 
@@ -98,27 +96,12 @@ function stream(
     if (isTombstone && below && !mayLieIn(below, entry.key)) continue;
     if (job.seqnoShift) entry.seqno += job.seqnoShift;
     output.add(entry);
-    if (large.length > 0 && (isTombstone || looksUpPuts)) {
-      output.noteHidden(bytesIn(large, entry.key, job.largeValues.leastBytes));
-    }
   }
 }
 
 function mayLieIn(runs: TableRun[], key: Slice): boolean {
   const hash = hashKey(key);
   return runs.some((run) => run.tableFor(key).mayHold(key, hash));
-}
-
-/** The size of the newest entry for `key` in some runs, if it is at least `leastBytes`. */
-function bytesIn(runs: TableRun[], key: Slice, leastBytes: number): number {
-  const hash = hashKey(key);
-  for (const run of runs) {
-    const entry = run.tableFor(key).get(key, hash);
-    if (!entry) continue;
-    const bytes = entry.isIndirection() ? pointerOf(entry).frameBytes : entry.rawPayloadBytes();
-    return bytes + key.length >= leastBytes ? bytes : 0;
-  }
-  return 0;
 }
 
 function largestOf(runs: TableRun[]): TableRun {

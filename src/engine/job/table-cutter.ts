@@ -1,7 +1,7 @@
 import { fromKeyText, type KeyText } from '../base/key-range.js';
 import type { Slice } from '../base/slice.js';
 import type { TableMeta } from '../table/table-meta.js';
-import type { Job } from './job.js';
+import type { Cuts } from './job.js';
 
 /** A merge moves only some of the values that its tables point to in blob files. */
 export const BLOB_BYTES_PER_WORK_BYTE = 8;
@@ -15,9 +15,12 @@ export class TableCutter {
   private passed = 0;
   private next: Slice | undefined;
 
-  constructor(private readonly job: Job) {
-    const hard = new Set(job.cuts.hard);
-    const keys: KeyText[] = [...new Set([...job.cuts.soft, ...hard])].sort();
+  constructor(
+    cuts: Cuts,
+    private readonly tableBytes: number,
+  ) {
+    const hard = new Set(cuts.hard);
+    const keys: KeyText[] = [...new Set([...cuts.soft, ...hard])].sort();
     this.cuts = keys.map((key) => ({ key: fromKeyText(key), isHard: hard.has(key) }));
     this.next = this.cuts.at(0)?.key;
   }
@@ -31,6 +34,6 @@ export class TableCutter {
     }
     if (table === undefined) return false;
     const bytes = table.dataBytes + table.blobBytes / BLOB_BYTES_PER_WORK_BYTE;
-    return share === 0 || bytes >= this.job.tableBytes * share;
+    return share === 0 || bytes >= this.tableBytes * share;
   }
 }

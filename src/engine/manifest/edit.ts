@@ -3,6 +3,7 @@ import type { BlobMeta } from '../blob/blob-pointer.js';
 import { keySpan, overlapping, type TableMeta } from '../table/table-meta.js';
 import { type Level, type Place, runsOf } from './levels.js';
 import { appliesTo, type Counters, FORMAT, type Manifest } from './manifest.js';
+import { afterFlush, afterMerge, type Space, storedBytes } from './space.js';
 import type { Tuning } from './tuning.js';
 
 /** One atomic change to a tree. */
@@ -11,6 +12,8 @@ export interface Edit {
   added?: readonly TableMeta[];
   /** The run that the added tables join. Without it, each is a new run of level 0, newest first. */
   place?: Place;
+  /** Without a place: the added tables are in key order, and make one new run. */
+  isOneRun?: boolean;
   blobs?: readonly BlobMeta[];
   /** The bytes of older blob files that no table points to any more. */
   releasedBlobBytes?: readonly (readonly [id: number, bytes: number])[];
@@ -41,11 +44,26 @@ export function applyEdit(manifest: Manifest, edit: Edit, nextFileId: number): M
     blobs: editBlobs(manifest.blobs, edit),
     rangeTombstones: editSpans(manifest.rangeTombstones, edit, levels),
     counters,
+    space: editSpace(manifest, edit, levels),
   };
 }
 
+function editSpace(
+  { space, levels: before }: Manifest,
+  edit: Edit,
+  after: readonly Level[],
+): Space {
+  const { added = [], removed = [], rangeTombstones } = edit;
+  if (removed.length > 0) return afterMerge(space, storedBytes([removed]) - storedBytes([added]));
+  const overlap = added.length > 1 && !edit.isOneRun;
+  return afterFlush(space, overlap ? after : before, added, rangeTombstones?.isEmpty === false);
+}
+
 /** A level that the edit does not touch stays the same object. */
-function editLevels(levels: readonly Level[], { removed = [], added = [], place }: Edit): Level[] {
+function editLevels(
+  levels: readonly Level[],
+  { removed = [], added = [], place, isOneRun }: Edit,
+): Level[] {
   const gone = new Set(removed.map(({ id }) => id));
   const edited = levels.map((level) =>
     gone.size > 0 && level.some(({ id }) => gone.has(id))
@@ -58,8 +76,11 @@ function editLevels(levels: readonly Level[], { removed = [], added = [], place 
       .concat(added.map((table) => ({ ...table, run: place.run })))
       .sort((a, b) => b.run - a.run || (a.smallest < b.smallest ? -1 : 1));
   } else if (added.length > 0) {
-    const newest = (levels[0][0]?.run ?? -1) + added.length;
-    edited[0] = [...added.map((table, i) => ({ ...table, run: newest - i })), ...edited[0]];
+    const newest = (levels[0][0]?.run ?? -1) + (isOneRun ? 1 : added.length);
+    edited[0] = [
+      ...added.map((table, i) => ({ ...table, run: isOneRun ? newest : newest - i })),
+      ...edited[0],
+    ];
   }
   while (edited.length > 1 && edited[edited.length - 1].length === 0) edited.pop();
   return edited;

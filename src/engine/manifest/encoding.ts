@@ -22,6 +22,7 @@ import {
 import type { TableMeta } from '../table/table-meta.js';
 import { remembered } from './levels.js';
 import { FORMAT, type Manifest } from './manifest.js';
+import { UNKNOWN_SPACE } from './space.js';
 
 type Head = Omit<Manifest, 'format' | 'levels' | 'blobs' | 'rangeTombstones'> & { levels: number };
 
@@ -30,7 +31,8 @@ const scratch = new ByteBuffer();
 
 /** The file's content, in pieces. */
 export function encodeManifest(manifest: Manifest): Uint8Array[] {
-  const { treeId, generation, nextFileId, endSeqno, firstLogId, tuning, counters } = manifest;
+  const { treeId, generation, nextFileId, endSeqno, firstLogId, tuning, counters, space } =
+    manifest;
   const levels = manifest.levels.length;
   const head: Head = {
     treeId,
@@ -40,6 +42,7 @@ export function encodeManifest(manifest: Manifest): Uint8Array[] {
     firstLogId,
     tuning,
     counters,
+    space,
     levels,
   };
   const out = new ByteBuffer(1024);
@@ -82,7 +85,7 @@ export function decodeManifest(
   const levels = Array.from({ length: head.levels }, () => nextList(readTable));
   onFrame(offset);
   if (offset < bytes.length) throw new Malformed('the file goes on past its end');
-  return { format, ...head, levels, blobs, rangeTombstones };
+  return { format, ...head, space: head.space ?? UNKNOWN_SPACE, levels, blobs, rangeTombstones };
 }
 
 function parseHead(json: string): Head {
@@ -132,11 +135,9 @@ const tableRecord = remembered((t: TableMeta): Uint8Array => {
     t.expiring,
     t.lastExpiryMs,
     t.endSeqno,
-    t.halfExpiredMs,
     t.dictionary,
     t.filterBytes,
     t.largestEntryBytes,
-    t.hiddenBytes,
     t.blobBytes,
     t.firstBlobId,
     t.lastBlobId,
@@ -150,7 +151,7 @@ const tableRecord = remembered((t: TableMeta): Uint8Array => {
   return Buffer.from(scratch.subarray());
 });
 
-/** Format 2 has a number after a table's run and a blob file's live bytes, which is of no use now. */
+/** Format 2 has a number after some others, which is of no use now. */
 function numberBeforeUnused(reader: VarintReader, format: number): number {
   const number = reader.number();
   if (format === 2) reader.number();
@@ -170,12 +171,10 @@ function readTable(r: VarintReader, format: number): TableMeta {
     weakTombstones: r.number(),
     expiring: r.number(),
     lastExpiryMs: r.number(),
-    endSeqno: r.number(),
-    halfExpiredMs: r.number(),
+    endSeqno: numberBeforeUnused(r, format),
     dictionary: r.number(),
     filterBytes: r.number(),
-    largestEntryBytes: r.number(),
-    hiddenBytes: r.number(),
+    largestEntryBytes: numberBeforeUnused(r, format),
     blobBytes: r.number(),
     firstBlobId: r.number(),
     lastBlobId: r.number(),

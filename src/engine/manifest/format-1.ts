@@ -4,6 +4,7 @@ import { Malformed } from '../base/errors.js';
 import type { BlobMeta } from '../blob/blob-pointer.js';
 import { newTableMeta, sum, type TableMeta } from '../table/table-meta.js';
 import type { Manifest } from './manifest.js';
+import { UNKNOWN_SPACE } from './space.js';
 import { DEFAULT_TUNING } from './tuning.js';
 
 type OldTable = Omit<TableMeta, 'blobBytes'> & { blobBytes: Record<string, number> };
@@ -24,7 +25,14 @@ export function parseFormat1(json: string): Manifest {
       liveBytes: live.get(blob.id) ?? 0,
     }));
     if ([levels[0], old.rangeTombstones, old.tuning.levelDirs].every(Array.isArray)) {
-      return { ...old, format: 1, tuning: { ...DEFAULT_TUNING, ...old.tuning }, levels, blobs };
+      return {
+        ...old,
+        format: 1,
+        space: UNKNOWN_SPACE,
+        tuning: { ...DEFAULT_TUNING, ...old.tuning },
+        levels,
+        blobs,
+      };
     }
   } catch {
     // Reported below.
@@ -40,8 +48,7 @@ function toTable(old: OldTable, run: number): TableMeta {
     ...old,
     format: 1,
     run,
-    // Format 1 kept neither, so these are the best guesses that its figures allow.
-    halfExpiredMs: old.expiring * 2 >= old.entries ? old.lastExpiryMs : 0,
+    // Format 1 did not keep it, so this is the best guess that its figures allow.
     largestEntryBytes: Math.ceil((old.dataBytes + blobBytes) / old.entries),
     blobBytes,
     firstBlobId: listed.at(0)?.[0] ?? 0,

@@ -21,10 +21,7 @@ export interface Totals {
   fileBytes: number;
   contentBytes: number;
   blobBytes: number;
-  hiddenBytes: number;
   largestEntryBytes: number;
-  /** The earliest `halfExpiredMs`, or Infinity. */
-  halfExpiredMs: number;
   folders: Set<string | undefined>;
 }
 
@@ -75,9 +72,7 @@ export const totalsOf = remembered((tables: readonly TableMeta[]): Totals => {
     fileBytes: 0,
     contentBytes: 0,
     blobBytes: 0,
-    hiddenBytes: 0,
     largestEntryBytes: 0,
-    halfExpiredMs: Infinity,
     folders: new Set(),
   };
   for (const table of tables) {
@@ -86,9 +81,7 @@ export const totalsOf = remembered((tables: readonly TableMeta[]): Totals => {
     totals.fileBytes += table.fileBytes;
     totals.contentBytes += contentBytes(table);
     totals.blobBytes += table.blobBytes;
-    totals.hiddenBytes += table.hiddenBytes;
     totals.largestEntryBytes = Math.max(totals.largestEntryBytes, table.largestEntryBytes);
-    totals.halfExpiredMs = Math.min(totals.halfExpiredMs, table.halfExpiredMs || Infinity);
     totals.folders.add(table.folder);
   }
   return totals;
@@ -97,7 +90,7 @@ export const totalsOf = remembered((tables: readonly TableMeta[]): Totals => {
 /** The sum of one of the totals over some levels or runs. */
 export function total(
   lists: readonly (readonly TableMeta[])[],
-  name: 'entries' | 'tombstones' | 'fileBytes' | 'contentBytes' | 'blobBytes' | 'hiddenBytes',
+  name: 'entries' | 'tombstones' | 'fileBytes' | 'contentBytes' | 'blobBytes',
 ): number {
   return lists.reduce((sum, tables) => sum + totalsOf(tables)[name], 0);
 }

@@ -2,6 +2,7 @@ import type { RangeTombstone } from '../base/range-tombstones.js';
 import type { BlobMeta } from '../blob/blob-pointer.js';
 import type { TableMeta } from '../table/table-meta.js';
 import { type Level, remembered, totalsOf } from './levels.js';
+import { NO_SPACE, type Space } from './space.js';
 import type { Tuning } from './tuning.js';
 
 /** What a tree has done since it was made. */
@@ -40,6 +41,7 @@ export interface Manifest {
   /** The flushed range tombstones that some table has not yet been cleared of. */
   readonly rangeTombstones: readonly RangeTombstone[];
   readonly counters: Counters;
+  readonly space: Space;
 }
 
 export function newManifest(tuning: Tuning): Manifest {
@@ -55,6 +57,7 @@ export function newManifest(tuning: Tuning): Manifest {
     levels: [[]],
     blobs: [],
     rangeTombstones: [],
+    space: NO_SPACE,
     counters: {
       userBytes: 0,
       logBytes: 0,

@@ -16,6 +16,10 @@ export class FlushCursor implements SourceCursor {
     this.nodes = memtable.list.sorted();
   }
 
+  get length(): number {
+    return this.nodes.length;
+  }
+
   /** About so many of its keys, spread evenly. */
   spreadKeys(count: number): Slice[] {
     const length = Math.min(count, this.nodes.length);
@@ -52,7 +56,7 @@ export class FlushCursor implements SourceCursor {
 
   close(): void {}
 
-  private keyAt(position: number): Slice {
+  keyAt(position: number): Slice {
     return this.memtable.list.aimAtKey(this.nodes[position], new Slice());
   }
 }

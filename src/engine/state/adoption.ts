@@ -67,6 +67,7 @@ function adoptManifest(state: TreeState, content: FolderContent): void {
   if (manifest.generation > known.generation) {
     state.pins?.add(manifest);
     state.manifest = withKnownFiles(manifest, known);
+    state.space = manifest.space;
     state.isManifestDurable = false;
     othersReads.gets += manifest.counters.gets - known.counters.gets;
     othersReads.blockSearches += manifest.counters.blockSearches - known.counters.blockSearches;

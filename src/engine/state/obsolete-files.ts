@@ -26,6 +26,13 @@ export class ObsoleteFiles {
     return this.obsolete.size > 0 || this.pastPins?.isEmpty === false;
   }
 
+  sizeBytes(): number {
+    return [...this.obsolete.keys()].reduce(
+      (sum, path) => sum + (this.fs.status(path)?.bytes ?? 0),
+      0,
+    );
+  }
+
   /** Takes note of files that are no part of the present manifest, or of any later one. */
   add(files: readonly FoundFile[]): void {
     for (const file of files) {

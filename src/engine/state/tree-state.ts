@@ -9,6 +9,7 @@ import { applyEdit, type Edit } from '../manifest/edit.js';
 import { brokenByEdit } from '../manifest/invariants.js';
 import { type Counters, FORMAT, liveIds, type Manifest } from '../manifest/manifest.js';
 import { publishManifest, stageManifest, wasRefused } from '../manifest/manifest-file.js';
+import type { Space } from '../manifest/space.js';
 import type { Memtable } from '../memtable/memtable.js';
 import { liveFiles } from '../open/folder-contents.js';
 import type { FolderReader, Listing } from '../open/folder-reader.js';
@@ -38,6 +39,8 @@ export class TreeState {
   /** Present with more than one thread. */
   readonly readPool: ReadPool | undefined;
   manifest: Manifest;
+  /** The manifest's, or that of a later survey. */
+  space: Space;
   /** Until it is, a power cut could bring the last one back, with all that that needs. */
   isManifestDurable: boolean;
   /** Oldest first. */
@@ -78,6 +81,7 @@ export class TreeState {
     const { layout, manifest } = opened;
     this.layout = layout;
     this.manifest = manifest;
+    this.space = manifest.space;
     this.othersReads = { ...manifest.counters };
     this.reader = opened.reader;
     this.isManifestDurable = opened.wasCreated || temporary;
@@ -211,17 +215,26 @@ export class TreeState {
   }
 
   /** Makes a change durable, and then visible. If that fails, the edit's new files are dealt with. */
-  install(edit: Edit): void {
+  install(edit: Edit, review?: (next: Manifest) => Space): void {
     if (this.peers.takeTurns && !this.peers.areHeldUp) {
       throw brokenInvariant('a change was made without the turn');
     }
     const nextFileId = Number(Atomics.load(this.setup.nextFileId, 0));
-    const next = applyEdit({ ...this.manifest, counters: this.counters() }, edit, nextFileId);
+    let next = applyEdit(
+      { ...this.manifest, counters: this.counters(), space: this.space },
+      edit,
+      nextFileId,
+    );
     const broken =
       brokenByEdit(this.manifest, edit, next) ?? this.obsoleteFiles.brokenBy(edit.added ?? []);
     if (broken) {
       this.discard(edit);
       throw brokenInvariant(broken);
+    }
+    try {
+      if (review) next = { ...next, space: review(next) };
+    } catch {
+      // The bound stays as it is, and the next pick tries again.
     }
     if (!this.settings.temporary) this.persist(next, edit);
     const kept = new Set([...(edit.added ?? []), ...next.blobs].map(({ id }) => id));
@@ -232,6 +245,7 @@ export class TreeState {
     );
     this.obsoleteFiles.pastPins?.add(this.manifest.generation);
     this.manifest = next;
+    this.space = next.space;
     this.changed();
   }
 
@@ -250,7 +264,9 @@ export class TreeState {
     const kept = liveIds(this.manifest);
     const content = { levels: [edit.added ?? []], blobs: edit.blobs ?? [] };
     for (const { id, path } of liveFiles(this.layout, content)) {
-      if (!kept.has(id)) removeIfPossible(this.settings.fs, path);
+      if (kept.has(id)) continue;
+      this.reads.forget(id, path);
+      removeIfPossible(this.settings.fs, path);
     }
   }
 

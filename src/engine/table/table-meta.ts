@@ -23,15 +23,11 @@ export interface TableMeta {
   lastExpiryMs: number;
   /** Every entry is older than this, and every older range tombstone has been applied. */
   endSeqno: number;
-  /** When half of its bytes have expired; 0 if they never will. */
-  halfExpiredMs: number;
   /** The id of the dictionary that its values are packed with; 0 for none. */
   dictionary: number;
   filterBytes: number;
   /** Of its largest key with its value, which may lie in a blob file. */
   largestEntryBytes: number;
-  /** About how many bytes of unusually large, older values its entries delete or replace. */
-  hiddenBytes: number;
   /** The bytes that it points to in blob files, and the lowest and highest id of those. */
   blobBytes: number;
   firstBlobId: number;
@@ -61,11 +57,9 @@ export function newTableMeta(): TableMeta {
     expiring: 0,
     lastExpiryMs: 0,
     endSeqno: 0,
-    halfExpiredMs: 0,
     dictionary: 0,
     filterBytes: 0,
     largestEntryBytes: 0,
-    hiddenBytes: 0,
     blobBytes: 0,
     firstBlobId: 0,
     lastBlobId: 0,

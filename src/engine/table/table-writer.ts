@@ -10,7 +10,6 @@ import { endFrame, startFrame } from '../compression/frame.js';
 import type { FileWriter } from '../fs/file-writer.js';
 import { BlockBuilder, MAX_BLOCK_BYTES } from './block-builder.js';
 import { BloomFilter } from './bloom-filter.js';
-import { ExpiryHistogram } from './expiry-histogram.js';
 import { appendFences } from './fences.js';
 import { BLOCKS_PER_PAGE, LINES_PER_PAGE } from './paged-index.js';
 import * as parts from './parts.js';
@@ -27,7 +26,6 @@ export interface TableSettings {
   compression: 'lz4' | 'none';
   /** What its values are packed with. Without one, whole blocks are compressed. */
   dictionary: Dictionary | undefined;
-  nowMs: number;
 }
 
 /** The buffers of the writer that finished last, which spare the next from growing its own. */
@@ -45,7 +43,6 @@ export class TableWriter {
   private readonly fenceEnds: number[] = [];
   private readonly starts: number[] = [];
   private readonly blobReferences = new Map<number, number>();
-  private readonly expiries: ExpiryHistogram;
   private blocksChecksum = 0;
   private blocksUntilTrial = 0;
 
@@ -60,7 +57,6 @@ export class TableWriter {
     this.hashes = spare?.hashes ?? new ByteBuffer();
     spare = undefined;
     this.blockBytes = dictionary ? PACKED_BLOCK_BYTES : MAX_BLOCK_BYTES;
-    this.expiries = new ExpiryHistogram(settings.nowMs);
     file.buffer.append(makeStamp('table'));
     if (dictionary) this.writePart(parts.DICTIONARY, (out) => out.appendSlice(dictionary.content));
     this.starts.push(file.offset);
@@ -86,7 +82,7 @@ export class TableWriter {
     if (blobId !== 0) this.noteBlob(blobId, blobBytes);
     if (tag === TOMBSTONE) meta.tombstones++;
     else if (tag === WEAK_TOMBSTONE) meta.weakTombstones++;
-    else if (tag & EXPIRES) this.noteExpiry(entry.expiresAtMs() ?? 0, dataBytes + blobBytes);
+    else if (tag & EXPIRES) this.noteExpiry(entry.expiresAtMs() ?? 0);
   }
 
   /** Completes and syncs the file. At least one entry must have been added. */
@@ -125,7 +121,6 @@ export class TableWriter {
     meta.filterBytes = filter.sizeBytes;
     meta.smallest = toKeyText(fences[0]);
     meta.largest = toKeyText(largest);
-    meta.halfExpiredMs = this.expiries.timeFor((meta.dataBytes + meta.blobBytes) / 2);
     hashes.clear();
     spare = { block, hashes };
     return meta;
@@ -144,10 +139,9 @@ export class TableWriter {
     meta.lastBlobId = Math.max(meta.lastBlobId, id);
   }
 
-  private noteExpiry(expiresAtMs: number, bytes: number): void {
+  private noteExpiry(expiresAtMs: number): void {
     this.meta.expiring++;
     this.meta.lastExpiryMs = Math.max(this.meta.lastExpiryMs, expiresAtMs);
-    this.expiries.add(expiresAtMs, bytes);
   }
 
   private finishBlock(): void {

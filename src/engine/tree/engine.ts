@@ -123,7 +123,9 @@ export class Engine extends TreeReader {
     const { peers, settings } = this.state;
     const { compactions } = this.writer().scheduler;
     tryInTurn(peers, settings.logger, () => {
-      if (peers.areAbsent()) compactions.pausing(() => this.flush());
+      if (!peers.areAbsent()) return;
+      compactions.isAtRest = true;
+      compactions.pausing(() => this.flush());
     });
     this.sync();
   }
@@ -158,6 +160,13 @@ export class Engine extends TreeReader {
   async compactAsync(signal?: AbortSignal, range: KeyRange = {}): Promise<void> {
     const call = new CompactCall(this.writer(), range, signal);
     await this.waitForAsync(() => call.start()).finally(() => call.end());
+  }
+
+  /** The bytes of dropped files that readers or snapshots keep on disk, after one more try. */
+  heldBytes(): number {
+    this.checkOpen();
+    this.state.sweep();
+    return this.state.obsoleteFiles.sizeBytes();
   }
 
   /** How much of the `compact`, or else of the work that is due, is done, from 0 to 1. */

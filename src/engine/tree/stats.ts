@@ -1,8 +1,12 @@
-import { runsIn } from '../manifest/levels.js';
+import { join } from '../base/paths.js';
+import { parseFileName } from '../fs/file-names.js';
+import { runsIn, total } from '../manifest/levels.js';
+import { liveIds } from '../manifest/manifest.js';
+import { listFiles } from '../open/folder-contents.js';
 import { allTombstones, sum } from '../table/table-meta.js';
 import type { Engine } from './engine.js';
 
-/** A tree's size and shape, read off its bookkeeping without a scan. */
+/** A tree's size and shape, from its bookkeeping and a listing of its folder. */
 export interface TreeStats {
   /** Stored versions, in memory and on disk: overwritten ones and tombstones count too. */
   entries: number;
@@ -19,6 +23,34 @@ export interface TreeStats {
   nextSeqno: number;
   /** From level 0 to the deepest that has tables. */
   levels: { tables: number; runs: number; entries: number; bytes: number }[];
+  /** Files that are no part of the tree: kept for readers, snapshots and watchers, or still being written. */
+  heldBytes: number;
+  /** All files in the tree's folder, and its tables in level folders. */
+  totalBytes: number;
+}
+
+/** It asks the system only about the files whose size the manifest does not have. */
+export function folderUse({ state }: Engine): Pick<TreeStats, 'heldBytes' | 'totalBytes'> {
+  const {
+    manifest,
+    layout,
+    settings: { fs },
+  } = state;
+  const sizeOf = (path: string): number => fs.status(path)?.bytes ?? 0;
+  const names = fs.list(layout.folder);
+  const unlisted = listFiles(fs, layout, manifest, names).filter(
+    ({ id }) => !liveIds(manifest).has(id),
+  );
+  const held = unlisted.filter(({ kind, id }) => kind !== 'log' || id < manifest.firstLogId);
+  const unnumbered = names.filter((name) => !parseFileName(name));
+  return {
+    heldBytes: sum(held, ({ path }) => sizeOf(path)),
+    totalBytes:
+      total(manifest.levels, 'fileBytes') +
+      sum(manifest.blobs, (blob) => blob.fileBytes) +
+      sum(unlisted, ({ path }) => sizeOf(path)) +
+      sum(unnumbered, (name) => sizeOf(join(layout.folder, name))),
+  };
 }
 
 export function treeStats(engine: Engine): TreeStats {
@@ -41,5 +73,6 @@ export function treeStats(engine: Engine): TreeStats {
     sealedMemtables: state.sealed.length,
     nextSeqno: engine.endSeqno(),
     levels,
+    ...folderUse(engine),
   };
 }

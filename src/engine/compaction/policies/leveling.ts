@@ -1,6 +1,6 @@
 // Each level past 0 is one run. A full one sends a part of itself into the next.
 
-import { sink, sinkCheapest } from '../sink.js';
+import { moveLoners, sink, sinkCheapest } from '../sink.js';
 import type { MergePolicy } from './policy.js';
 
 export const leveling: MergePolicy = {
@@ -18,7 +18,10 @@ export const leveling: MergePolicy = {
   relieve(planner, level, reason) {
     const { geometry } = planner;
     const runs = planner.runsAt(level);
-    if (level === 0) return sink(planner, reason, runs, planner.newestRunAt(geometry.baseLevel));
+    if (level === 0) {
+      const base = planner.newestRunAt(geometry.baseLevel);
+      return moveLoners(planner, reason, runs, base) ?? sink(planner, reason, runs, base);
+    }
     if (runs.length > 1) {
       return sink(planner, 'several runs', runs.slice(0, -1), runs[runs.length - 1]);
     }
