@@ -13,6 +13,8 @@ import type { View } from './view.js';
 
 /** The estimate is then within about 3% of the tree. */
 const SAMPLES = 256;
+/** A tree of a few blocks takes fewer, or a survey would cost more than the flush before it. */
+const [LEAST_SAMPLES, LEAST_STEP_BYTES] = [32, 2048];
 /** It holds until this share of the tree has expired. */
 const EXPIRING_SHARE = 1 / 32;
 
@@ -60,7 +62,8 @@ export function survey(view: View, nowMs: number): Survey {
 /** Each generation has other samples, or clearing away what they showed would hide the rest. */
 function samplesOf({ manifest, runs }: View): Sample[] {
   const samples: Sample[] = [];
-  const stepBytes = storedBytes(manifest.levels) / SAMPLES;
+  const bytes = storedBytes(manifest.levels);
+  const stepBytes = Math.max(bytes / SAMPLES, Math.min(LEAST_STEP_BYTES, bytes / LEAST_SAMPLES));
   let seed = manifest.generation;
   const random = (): number => ((seed = stir(seed + 0x9e3779b9)) >>> 0) / 2 ** 32;
   let aheadBytes = random() * stepBytes;
