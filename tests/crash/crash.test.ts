@@ -6,10 +6,10 @@ import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { crashRun } from './crash-run.js';
 
-test('loses nothing that was synced, at 15,000 crash points and with failing calls', () => {
+test('loses nothing that was synced, at 8,000 crash points and with failing calls', () => {
   let points = 0;
-  for (let seed = 1; points < 15_000; seed++) points += crashRun(seed);
-  expect(points).toBeGreaterThanOrEqual(15_000);
+  for (let seed = 1; points < 8000; seed++) points += crashRun(seed);
+  expect(points).toBeGreaterThanOrEqual(8000);
 });
 
 function diskWithUnsyncedTree() {

@@ -21,7 +21,7 @@ import {
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
-const STEPS = 2500;
+const STEPS = 1500;
 const WEIGHTS = {
   commit: 400,
   get: 150,

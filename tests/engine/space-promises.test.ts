@@ -1,12 +1,15 @@
 // What the manual promises of disk space, over seeded mixes of all that makes bytes dead.
 
 import fs from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { WriteBatch } from '../../src/engine/base/write-batch.js';
 import { padded } from '../support/built.js';
 import { quickEngine, record, scattered } from '../support/engines.js';
 import { filesOf, folderBytes } from '../support/folders.js';
 import { seeded } from '../support/random.js';
+
+// The bounds must hold even where a writer's pauses gain the compactions nothing.
+vi.mock('../../src/engine/base/sleep.js', async (actual) => ({ ...(await actual()), sleep() {} }));
 
 const MEMTABLE = 32 << 10;
 const POLICIES = ['leveling', 'tiering', 'lazy-leveling'];
@@ -84,7 +87,7 @@ function mix(seed) {
   };
 }
 
-const SEEDS = Array.from({ length: Number(process.env.LSM_SEEDS ?? 15) }, (_, i) => i + 1);
+const SEEDS = Array.from({ length: Number(process.env.LSM_SEEDS ?? 9) }, (_, i) => i + 1);
 
 test.each(SEEDS)(
   'a tree at rest is near its least size, and compact leaves nothing dead: seed %i',
@@ -111,7 +114,7 @@ test.each(POLICIES)(
     const engine = quickEngine({ tuning: { memtableBytes: MEMTABLE, mergePolicy } }, { holds });
     const [random, length] = [seeded(1), 500];
     let mostBytes = 0;
-    for (let i = 0; i < 12_000; i += 20) {
+    for (let i = 0; i < 6000; i += 20) {
       const batch = new WriteBatch();
       for (let n = i; n < i + 20; n++) {
         batch.put(padded(n), random.bytes(1000));

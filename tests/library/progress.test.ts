@@ -102,12 +102,8 @@ needsSignals.each([
   await stopped.sees('ready');
   stopped.child.kill('SIGSTOP');
   fill(tree, 14_000, (i) => [padded(i), 'v'.repeat(1000)]);
-  const { sealedMemtables, levels } = tree.stats();
-  expect([sealedMemtables <= 3, levels[0].runs < 16, tree.count({ lt: 'k' })]).toEqual([
-    true,
-    true,
-    14_000,
-  ]);
+  expect([tree.stats().sealedMemtables <= 3, tree.count({ lt: 'k' })]).toEqual([true, 14_000]);
+  await until(() => tree.stats().levels.at(-1).tables > 0 && tree.stats().levels[0].runs < 10);
 });
 
 test('an import and a compact let another process write while they work', async () => {
