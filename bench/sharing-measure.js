@@ -146,6 +146,24 @@ const ROWS = {
     };
   },
 
+  /** Each value is the time of its put. A delete ends them, and then it counts its wake-ups. */
+  async watcher() {
+    const tree = LsmTree.open(path, { readOnly: true });
+    const changes = tree.watch();
+    const delaysMs = [];
+    let wakeUps;
+    process.send('watching');
+    for await (const { type, value } of changes) {
+      if (type === 'put') delaysMs.push(Number(process.hrtime.bigint() - BigInt(value)) / 1e6);
+      else if (wakeUps === undefined) wakeUps = process.resourceUsage().voluntaryContextSwitches;
+      else break;
+    }
+    wakeUps = process.resourceUsage().voluntaryContextSwitches - wakeUps;
+    tree.close();
+    process.send({ delaysMs, wakeUps }, () => process.exit());
+    await new Promise(() => {});
+  },
+
   /** Puts as fast as it can, and never lets its event loop run. */
   busy() {
     const [data, order] = [new Data(count, { set: 'json' }), shuffled(count, 1)];

@@ -1,11 +1,12 @@
 // Several processes on one tree: what sharing costs alone, writers in turn, flat out and behind a
 // server beside lmdb's, and how soon a one-shot gets in. All is timed from the first commit.
 
-import { execFile, spawn } from 'node:child_process';
+import { execFile, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { LsmTree } from '../dist/index.js';
 import {
   digits,
   here,
@@ -25,6 +26,7 @@ const ROUNDS = 20_000;
 const CONNECTIONS = 32;
 const START_UP_MS = 1500;
 const ONE_SHOTS = 20;
+const WATCHED_PUTS = 200;
 
 const argumentsFor = (job) => [
   here('sharing-measure.js'),
@@ -52,6 +54,7 @@ export async function sharingSuite({ folder, runs, count, rows }) {
     if (isWanted(row)) await compare(path, runs, [...contenders, ...(table.others ?? [])], table);
   }
   if (isWanted('oneShots')) await oneShots(path, count);
+  if (isWanted('watch')) await watched(path);
   remove(path);
 }
 
@@ -169,4 +172,26 @@ async function oneShots(path, count) {
   printHead('A one-shot set', 'ms', 'Median', `Worst of ${ONE_SHOTS}`);
   printRow('Alone', digits(median(alone)), digits(most(alone)));
   printRow('Beside a busy sharer', digits(median(times)), digits(most(times)));
+}
+
+async function watched(path) {
+  remove(path);
+  const tree = LsmTree.open(path);
+  const [script, ...args] = argumentsFor({ row: 'watcher', path });
+  const watcher = fork(script, args);
+  await once(watcher, 'message');
+  for (let i = 0; i < WATCHED_PUTS; i++) {
+    await setTimeout(5 + ((i * 7) % 40));
+    tree.put('time', String(process.hrtime.bigint()));
+  }
+  tree.delete('time');
+  await setTimeout(SECONDS * 1000);
+  tree.delete('time');
+  const [{ delaysMs, wakeUps }] = await once(watcher, 'message');
+  tree.close();
+  if (delaysMs.length !== WATCHED_PUTS) throw new Error('the watcher missed puts');
+  printHead('A watcher in another process', 'Figure', 'lsm-store');
+  printRow('From a put to its event, median, ms', digits(median(delaysMs)));
+  printRow(`The worst of ${WATCHED_PUTS}, ms`, digits(most(delaysMs)));
+  printRow('Wake-ups a second when idle, all threads', digits(wakeUps / SECONDS));
 }
