@@ -76,12 +76,9 @@ export const exportCommand = defineCommand({
       if (!target) return sink.flush();
       if (target.finish() < target.replacedBytes && exported === 0) {
         if (session.engine.endSeqno() === 0) throw wouldWipe('has never been written to');
-        if (range.start || flags.match || flags.grep || flags.where) {
-          throw new DataError(
-            `no entry is selected, so ${file} is left as it is; check the selection, or remove the file`,
-          );
-        }
-        warn(`the tree is empty, so ${file} has lost the records that it had`);
+        const isSelective = range.start ?? flags.match ?? flags.grep ?? flags.where;
+        const cause = isSelective ? 'no entry is selected' : 'the tree is empty';
+        warn(`${cause}, so ${file} has lost the records that it had`);
       }
       target.commit();
       out.ok(`${counted(exported, 'record')} exported to ${escapeText(file)}`, { exported });
