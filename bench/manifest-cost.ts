@@ -16,6 +16,8 @@ const BLOB_FILE_ENTRIES = 16_000;
 const engine = Engine.open(path, { tuning: { blobThresholdBytes: isBlobTree ? 1024 : undefined } });
 const { state } = engine;
 const { compactions } = engine.writer().scheduler;
+// There are no files to take samples of.
+compactions.deadSpace.findings = () => undefined;
 const keyAt = (share) => String(Math.floor(share * 2 ** 48)).padStart(16, '0');
 const shareOf = (key) => Number(key) / 2 ** 48;
 
