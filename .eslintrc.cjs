@@ -12,7 +12,8 @@ const LAYERS = [
   ['engine'],
 ];
 const ENGINE_LAYERS = [
-  ['care', 'watch'],
+  ['inspection', 'watch'],
+  ['mending'],
   ['tree'],
   ['sharing'],
   ['commit'],

@@ -3,8 +3,8 @@
 
 import { deepStrictEqual as same, ok } from 'node:assert';
 import { LsmError } from '../../src/engine/base/errors.js';
-import { checkpoint } from '../../src/engine/care/checkpoint.js';
-import { finish } from '../../src/engine/care/task.js';
+import { checkpoint } from '../../src/engine/mending/checkpoint.js';
+import { finish } from '../../src/engine/base/task.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { lateRunner } from '../support/late-runner.js';

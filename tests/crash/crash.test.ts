@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { checkpoint } from '../../src/engine/care/checkpoint.js';
-import { finish } from '../../src/engine/care/task.js';
+import { checkpoint } from '../../src/engine/mending/checkpoint.js';
+import { finish } from '../../src/engine/base/task.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';

@@ -1,11 +1,11 @@
 import { deepStrictEqual as same } from 'node:assert';
 import { expect, test } from 'vitest';
 import { LsmError } from '../../src/engine/base/errors.js';
-import { dumpBlobFile, dumpLogs, dumpTable } from '../../src/engine/care/dump.js';
-import { Inventory } from '../../src/engine/care/inventory.js';
-import { repair } from '../../src/engine/care/repair.js';
-import { finish } from '../../src/engine/care/task.js';
-import { verify } from '../../src/engine/care/verify.js';
+import { dumpBlobFile, dumpLogs, dumpTable } from '../../src/engine/inspection/dump.js';
+import { Inventory } from '../../src/engine/mending/inventory.js';
+import { repair } from '../../src/engine/mending/repair.js';
+import { finish } from '../../src/engine/base/task.js';
+import { verify } from '../../src/engine/mending/verify.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { padded } from '../support/built.js';
 import { readAll } from '../support/model.js';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { WriteBatch } from '../../src/engine/base/write-batch.js';
-import { finish } from '../../src/engine/care/task.js';
-import { verify } from '../../src/engine/care/verify.js';
+import { finish } from '../../src/engine/base/task.js';
+import { verify } from '../../src/engine/mending/verify.js';
 import { writeManifest } from '../../src/engine/manifest/manifest-file.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { padded } from '../support/built.js';

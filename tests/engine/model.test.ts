@@ -1,7 +1,7 @@
 import { deepStrictEqual as same } from 'node:assert';
 import { expect, test } from 'vitest';
-import { finish } from '../../src/engine/care/task.js';
-import { verify } from '../../src/engine/care/verify.js';
+import { finish } from '../../src/engine/base/task.js';
+import { verify } from '../../src/engine/mending/verify.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { Transaction } from '../../src/engine/tree/transaction.js';

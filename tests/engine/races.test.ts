@@ -1,9 +1,9 @@
 // What another process does between two steps of ours.
 
 import { expect, test } from 'vitest';
-import { checkpoint } from '../../src/engine/care/checkpoint.js';
-import { finish } from '../../src/engine/care/task.js';
-import { verify } from '../../src/engine/care/verify.js';
+import { checkpoint } from '../../src/engine/mending/checkpoint.js';
+import { finish } from '../../src/engine/base/task.js';
+import { verify } from '../../src/engine/mending/verify.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { readAll } from '../support/model.js';

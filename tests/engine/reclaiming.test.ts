@@ -2,7 +2,7 @@
 
 import { expect, test, vi } from 'vitest';
 import { RangeTombstones } from '../../src/engine/base/range-tombstones.js';
-import { treeShape } from '../../src/engine/care/shape.js';
+import { treeShape } from '../../src/engine/inspection/shape.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { Transaction } from '../../src/engine/tree/transaction.js';
 import { padded, until } from '../support/built.js';

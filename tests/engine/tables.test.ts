@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
-import { repair } from '../../src/engine/care/repair.js';
-import { finish } from '../../src/engine/care/task.js';
-import { verify } from '../../src/engine/care/verify.js';
+import { repair } from '../../src/engine/mending/repair.js';
+import { finish } from '../../src/engine/base/task.js';
+import { verify } from '../../src/engine/mending/verify.js';
 import { Dictionary } from '../../src/engine/compression/dictionary.js';
 import { cacheBytesFor } from '../../src/engine/table/shared-cache.js';
 import { Engine } from '../../src/engine/tree/engine.js';

@@ -1,7 +1,7 @@
 import type { Reader } from '../read/reader.js';
 import { View } from '../read/view.js';
 import { sum } from '../table/table-meta.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 
 const STEPS_PER_PAUSE = 4096;
 

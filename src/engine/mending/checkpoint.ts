@@ -12,7 +12,7 @@ import type { Engine } from '../tree/engine.js';
 import { claimDestination } from '../open/destination.js';
 import { liveFiles } from '../open/folder-contents.js';
 import { keepLevelDbOut } from '../open/leveldb-guard.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 
 /** Copies a tree as it is now into one folder. The manifest comes last: until then it is no tree. */
 export function* checkpoint(engine: Engine, destination: string): Task<void> {

@@ -7,7 +7,7 @@ import { BlockCache } from '../table/block-cache.js';
 import { RunCursor } from '../table/run-cursor.js';
 import { TableStore } from '../table/table-store.js';
 import { sum } from '../table/table-meta.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 
 const ENTRIES_PER_STEP = 16_384;
 

@@ -18,7 +18,7 @@ import type { EngineOptions } from '../open/settings.js';
 import { FileWalk, isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
 import { findMisplacedVersion } from './version-order.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 
 export interface Problem {
   file: string;

@@ -20,7 +20,7 @@ import { openLog } from '../open/recovery.js';
 import { isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
 import { type LossListener, SalvageCursor, salvageLog, type TableSource } from './salvage.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 import { type Problem, toProblem } from './verify.js';
 
 const ENTRIES_PER_STEP = 4096;

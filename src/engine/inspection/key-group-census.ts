@@ -2,7 +2,7 @@ import { prefixRange } from '../base/key-range.js';
 import { MIB } from '../base/limits.js';
 import type { Reader } from '../read/reader.js';
 import { Grouping, type GroupingOptions, type KeyGroups } from './key-groups.js';
-import type { Task } from './task.js';
+import type { Task } from '../base/task.js';
 
 const ENTRY_OVERHEAD_BYTES = 100;
 

@@ -8,8 +8,8 @@ import { openLog } from '../open/recovery.js';
 import { BlockCache } from '../table/block-cache.js';
 import type { TableMeta } from '../table/table-meta.js';
 import { TableStore } from '../table/table-store.js';
-import { type Damage, FileWalk, isDamage, orDamage } from './file-walk.js';
-import type { Inventory } from './inventory.js';
+import { type Damage, FileWalk, isDamage, orDamage } from '../mending/file-walk.js';
+import type { Inventory } from '../mending/inventory.js';
 
 /** One thing that a file holds. Slices are good until the dump goes on. */
 export type DumpItem =
