@@ -87,6 +87,18 @@ test('expired tables go from a tree that nobody calls', async () => {
   expect(tree.stats().entries).toBe(0);
 });
 
+test('keys that expire just after a survey has found them alive go too', async () => {
+  // Each look at this clock finds it further on, and the keys expire within a few looks.
+  let [nowMs, stepMs] = [0, 0];
+  const { tree, path } = openTree({ clock: () => (nowMs += stepMs) });
+  const random = seeded(1);
+  for (let i = 0; i < 1000; i++) tree.put(padded(i), random.bytes(1000), { ttlMs: 1000 + i / 10 });
+  tree.flush();
+  [nowMs, stepMs] = [960, 10];
+  await until(() => folderBytes(path) < 100_000);
+  expect(tree.count()).toBe(0);
+});
+
 test.runIf(process.platform === 'linux')('reading workers let go of deleted tables', async () => {
   const { tree, path } = openTree({ threads: 2 });
   fill(tree, 5000, (i) => [padded(i), valueOf(i, 100)]);

@@ -141,13 +141,14 @@ export class IdleWork {
   /** Looks again when enough has expired to matter. */
   private wakeAtExpiry(): void {
     this.expiryMs = this.state.space.untilMs;
-    const waitMs = this.expiryMs - this.state.settings.clock();
+    const waitMs = Math.max(0, this.expiryMs - this.state.settings.clock());
     clearTimeout(this.expiryTimer);
-    if (waitMs <= 0 || this.expiryMs === NEVER_MS) return;
+    if (this.expiryMs === NEVER_MS) return;
     this.expiryTimer = setTimeout(
       () => {
         this.isExpiryDue = true;
-        this.expiryMs = 0;
+        // The timer may have run ahead of the clock. A time that was past gets this one look.
+        if (waitMs > 0) this.expiryMs = 0;
         this.schedule(QUICK_TICK_MS);
       },
       Math.min(waitMs, MAX_TIMER_MS),
