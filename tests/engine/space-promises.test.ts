@@ -149,6 +149,18 @@ test.each(['head', 'tail'])(
   },
 );
 
+test('small flushes of rising keys are not merged with each other for nothing', () => {
+  const engine = quickEngine({ tuning: { memtableBytes: MEMTABLE } });
+  const random = seeded(1);
+  for (let i = 0; i < 3000; i += 100) {
+    for (let n = i; n < i + 100; n++) engine.put(padded(n), random.bytes(100));
+    engine.flush();
+    engine.settle();
+    expect(engine.view().runs.length).toBeLessThan(10);
+  }
+  expect(engine.counters().tree.compactionBytes).toBe(0);
+});
+
 test('long keys are compressed beside values that have a dictionary', () => {
   const engine = quickEngine();
   const random = seeded(1);

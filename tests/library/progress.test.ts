@@ -93,17 +93,21 @@ needsSignals.each([
   [
     'has a flush under way',
     `const tree = open();
-     for (let i = 0; tree.stats().sealedMemtables === 0; i++) tree.put('k' + i, 'v'.repeat(1000));
+     for (let i = 0; tree.stats().sealedMemtables === 0; i++) tree.put('!' + (1e6 + i), 'v'.repeat(1000));
+     while (!require('fs').readdirSync(path).some((name) => name.endsWith('.sst'))) sleep(1);
      say('ready'); sleep(Infinity);`,
   ],
 ])('a sharer that %s, and is stopped, holds up no writer (needs SIGSTOP)', async (_, body) => {
-  const { tree, path } = openTree({ shared: true, memtableBytes: 1 << 20 });
+  // A write that finds the lock taken fails. All keys rise, so no merge waits for a worker.
+  const { tree, path } = openTree({ shared: true, memtableBytes: 1 << 20, lockTimeoutMs: 0 });
   const stopped = sharer(path, body);
   await stopped.sees('ready');
   stopped.child.kill('SIGSTOP');
   fill(tree, 14_000, (i) => [padded(i), 'v'.repeat(1000)]);
-  expect([tree.stats().sealedMemtables <= 3, tree.count({ lt: 'k' })]).toEqual([true, 14_000]);
-  await until(() => tree.stats().levels.at(-1).tables > 0 && tree.stats().levels[0].runs < 10);
+  const { sealedMemtables, levels } = tree.stats();
+  expect(sealedMemtables).toBeLessThanOrEqual(3);
+  expect(levels[0].runs).toBeLessThan(8);
+  expect(tree.count({ gte: '0' })).toBe(14_000);
 });
 
 test('an import and a compact let another process write while they work', async () => {

@@ -42,6 +42,11 @@ export class Geometry {
     return this.weighAmounts(entries, contentBytes);
   }
 
+  /** Whether tables are, on average, not worth a merge for their size alone. */
+  areLarge(tables: Level): boolean {
+    return this.weigh(tables) >= tables.length / 4;
+  }
+
   weighAmounts(entries: number, bytes: number): number {
     const { memtableEntries, memtableBytes } = this.manifest.tuning;
     const byBytes = (bytes + entries * ENTRY_OVERHEAD_BYTES) / memtableBytes;

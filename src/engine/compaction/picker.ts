@@ -161,7 +161,11 @@ function joinNewestRuns(planner: Planner): Plan | undefined {
   }
   // Full flushes are no small ones: those wait for level 0 to go down.
   const isSmall = geometry.weigh(runs[0].tables) < 0.5 || geometry.lastLevel === 0;
-  return count >= 2 && isSmall ? join(planner, 'many small tables', count) : undefined;
+  if (count < 2 || !isSmall) return undefined;
+  const [reason, upper, oldest] = ['many small tables', runs.slice(0, count - 1), runs[count - 1]];
+  // Tables that are large enough gain nothing by a rewrite, unless they overlap.
+  const plan = geometry.areLarge(oldest.tables) && planner.into(reason, upper, oldest);
+  return plan && workOf(plan.inputs) <= planner.budgetBytes ? plan : join(planner, reason, count);
 }
 
 function join(planner: Planner, reason: string, count: number): Plan {

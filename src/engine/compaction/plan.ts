@@ -99,7 +99,7 @@ export class Planner {
       tables.every((table, i) => i === 0 || tables[i - 1].largest < table.smallest) &&
       // Only a merge drops tombstones, and joins small tables.
       total([tables], 'tombstones') === 0 &&
-      (tables.length === 1 || this.geometry.weigh(tables) >= tables.length / 4);
+      (tables.length === 1 || this.geometry.areLarge(tables));
     if (canMove) return this.plan('move', reason, upper, target);
     return this.merge(reason, [...upper, overlap], target, cutKeys);
   }

@@ -80,7 +80,7 @@ export function moveLoners(
 ): Plan | undefined {
   const isLoner = (table: TableMeta): boolean =>
     allTombstones(table) === 0 &&
-    planner.geometry.weigh([table]) >= 1 / 4 &&
+    planner.geometry.areLarge([table]) &&
     [...upper, target].every(({ tables }) =>
       overlapping(tables, table.smallest, table.largest).every((other) => other === table),
     );
