@@ -1,10 +1,12 @@
 // Engines that share a simulated disk, where each call can be counted.
 
 import { expect, onTestFinished, test } from 'vitest';
+import { readWholeFile } from '../../src/engine/fs/file-system.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { Transaction } from '../../src/engine/tree/transaction.js';
-import { watchedRunner } from '../support/engines.js';
+import { until } from '../support/built.js';
+import { record, watchedRunner } from '../support/engines.js';
 import { readAll } from '../support/model.js';
 import { seeded } from '../support/random.js';
 import { SimulatedDisk, SYSTEMS } from '../support/simulated-disk.js';
@@ -205,6 +207,31 @@ test.each([undefined, 0])(
     expect(named(fs, '.sst')).toHaveLength(1);
   },
 );
+
+test('what another flushes during a compact does not keep a deleted value in its dictionary', async () => {
+  const [fs, gate, random] = [new SimulatedDisk(), { isOpen: true }, seeded(1)];
+  const tuning = { memtableBytes: 1 << 18 };
+  const newRunner = watchedRunner({ holds: (job) => !job.memtable && !gate.isOpen });
+  const [first, other] = [openShared(fs, { tuning, newRunner }), openShared(fs)];
+  const fill = (engine, prefix, note) => {
+    for (let i = 0; i < 1500; i++) engine.put(prefix + i, record(random.below(1e6)) + note(i));
+    engine.flush();
+  };
+  const holders = () =>
+    named(fs, '.sst').filter((name) => readWholeFile(fs, `/db/${name}`).includes('<secret>'));
+  fill(first, 'a', (i) => (i % 20 ? '' : '<secret>'));
+  for (let i = 0; i < 1500; i += 20) first.delete(`a${i}`);
+  first.flush();
+  gate.isOpen = false;
+  const compacted = first.compactAsync();
+  await until(() => !first.writer().scheduler.isIdle);
+  fill(other, 'b', () => '');
+  expect(holders()).not.toEqual([]);
+  gate.isOpen = true;
+  await compacted;
+  await until(() => (other.get('a'), other.heldBytes(), first.heldBytes() === 0));
+  expect([holders(), readAll(other).length]).toEqual([[], 2925]);
+});
 
 test('a job may make any number of files', () => {
   const fs = new SimulatedDisk();

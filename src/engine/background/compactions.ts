@@ -80,6 +80,7 @@ export class Compactions {
   }
 
   request(range: KeyRange): Request {
+    this.state.peers.startPurge();
     const request = { range, hasEnded: false };
     this.requests.push(request);
     return request;
@@ -89,6 +90,7 @@ export class Compactions {
   withdraw(request?: Request): void {
     for (const ended of request ? [request] : this.requests) ended.hasEnded = true;
     this.requests = this.requests.filter(({ hasEnded }) => !hasEnded);
+    if (!this.isAsked) this.state.peers.endPurge();
   }
 
   /** Starts only what is asked for, until `work` returns. */
@@ -107,9 +109,10 @@ export class Compactions {
     this.briefBytes = BRIEF_MEMTABLES * this.state.manifest.tuning.memtableBytes;
   }
 
-  /** Whether a table's dictionary may hold values that a `compact` under way is to remove. */
-  isStale(table: TableMeta): boolean {
-    return this.requests.some(({ work }) => work?.isStale(table) ?? true);
+  /** Which dictionaries a flush may borrow: none that may hold what a `compact` is to remove. */
+  lenders(): (table: TableMeta) => boolean {
+    if (this.state.peers.arePurging()) return () => false;
+    return (table) => this.requests.every(({ work }) => work?.isStale(table) === false);
   }
 
   next(): Step | undefined {

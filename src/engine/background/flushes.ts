@@ -16,7 +16,7 @@ export function nextFlush(state: TreeState, compactions: Compactions): Step | un
   const { mergePolicy, memtableEntries, memtableBytes } = manifest.tuning;
   const job =
     memtable.count > 0
-      ? flushJob(memtable, manifest, settings.clock(), (table) => !compactions.isStale(table))
+      ? flushJob(memtable, manifest, settings.clock(), compactions.lenders())
       : undefined;
   const partsOutliers =
     mergePolicy === 'leveling' &&

@@ -8,6 +8,7 @@ export const WATCHERS_NAME = 'WATCHERS.lock';
 export const SHARERS_NAME = 'SHARERS.lock';
 export const QUEUE_NAME = 'QUEUE.lock';
 export const UPKEEP_NAME = 'UPKEEP.lock';
+export const PURGE_NAME = 'PURGE.lock';
 export const IDS_NAME = 'IDS.lock';
 export const CURRENT_NAME = 'CURRENT';
 export const ORIGIN_NAME = 'ORIGIN';
@@ -20,6 +21,7 @@ export const LOCK_NAMES = [
   SHARERS_NAME,
   QUEUE_NAME,
   UPKEEP_NAME,
+  PURGE_NAME,
   IDS_NAME,
   WATCHERS_NAME,
   READERS_LOCK_NAME,

@@ -160,6 +160,18 @@ export class Sharing implements Peers {
     return this.upkeep.isAnyUnderWay();
   }
 
+  startPurge(): void {
+    this.upkeep.startPurge();
+  }
+
+  endPurge(): void {
+    if (!this.isClosed) this.upkeep.endPurge();
+  }
+
+  arePurging(): boolean {
+    return this.upkeep.areOthersPurging();
+  }
+
   equip(context: JobContext, setup: TreeSetup, work?: Work): [JobContext, TreeSetup] {
     const ties = { token: this.upkeep.token, leaseSlot: work && LEASE_SLOTS[work] };
     return [tied(context, { ...setup, ties }), { ...setup, ties }];

@@ -2,7 +2,8 @@
 // has a lease for flushes and one for compactions: | its holder's token | when it was renewed |.
 // A lease only spares work from being done twice. Results are checked when they are installed.
 
-import { UPKEEP_NAME } from '../fs/file-names.js';
+import { join } from '../base/paths.js';
+import { PURGE_NAME, UPKEEP_NAME } from '../fs/file-names.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { LockFile } from '../fs/lock-file.js';
 import type { Work } from '../state/peers.js';
@@ -16,11 +17,13 @@ export const LEASE_SLOTS: Record<Work, number | undefined> = {
 export class Upkeep {
   readonly token = 1 + Math.floor(Math.random() * 2 ** 48);
   private readonly file: LockFile;
+  /** All who run a `compact` hold a share of it. The first makes the file. */
+  private purge: LockFile | undefined = undefined;
   private readonly underWay = new Set<Work>();
 
   constructor(
-    fs: FileSystem,
-    folder: string,
+    private readonly fs: FileSystem,
+    private readonly folder: string,
     /** A holder that has been silent for so long is stopped, or too busy to install its result. */
     private readonly leaseMs: number,
   ) {
@@ -57,7 +60,21 @@ export class Upkeep {
     return this.underWay.size > 0 || this.file.isHeldByOthers();
   }
 
+  startPurge(): void {
+    (this.purge ??= LockFile.open(this.fs, this.folder, PURGE_NAME)).take('shared');
+  }
+
+  endPurge(): void {
+    this.purge?.release();
+  }
+
+  areOthersPurging(): boolean {
+    this.purge ??= LockFile.find(this.fs, join(this.folder, PURGE_NAME), 'write');
+    return this.purge?.isHeldByOthers() ?? false;
+  }
+
   close(): void {
+    this.purge?.close();
     this.file.close();
   }
 }

@@ -50,6 +50,11 @@ export interface Peers {
   endWork(work: Work): void;
   /** In a turn: whether a file that no manifest names may still be on its way into one. */
   isAnyWorkUnderWay(): boolean;
+  /** In a turn. Until `endPurge`, they take it that every dictionary holds deleted values. */
+  startPurge(): void;
+  endPurge(): void;
+  /** In a turn: whether one of them is between those two. */
+  arePurging(): boolean;
   /** What jobs of this kind, or else the logs, get their file ids from. */
   equip(context: JobContext, setup: TreeSetup, work?: Work): [JobContext, TreeSetup];
 
@@ -73,6 +78,9 @@ export class NoPeers implements Peers {
   leave(): void {}
   checkSync(): void {}
   noteFailedSync(): void {}
+  startPurge(): void {}
+  endPurge(): void {}
+  arePurging = (): boolean => false;
   tryEnter = (): boolean => true;
   wait = (): number => 0;
   isShutOut = (): boolean => false;
