@@ -47,3 +47,20 @@ test('a checkpoint leaves alone a tree that another process makes in its destina
   expect(() => finish(checkpoint(source, '/copy'))).toThrow(/already exists/);
   expect(readAll(Engine.open('/copy', { fs })).join(' ')).toBe('b,other');
 });
+
+test('a table that is made just as the folder is replaced does not stay in the new one', () => {
+  const fs = new SimulatedDisk();
+  const [engine, other] = ['/db', '/other'].map((path) => Engine.open(path, { fs }));
+  other.close();
+  const names = fs.list('/other');
+  engine.put('a', '1');
+  fs.open = (path, mode) => {
+    if (path.endsWith('.sst')) {
+      delete fs.open;
+      fs.root.entries.set('db', fs.root.entries.get('other'));
+    }
+    return SimulatedDisk.prototype.open.call(fs, path, mode);
+  };
+  expect(() => engine.flush()).toThrow(/moved, replaced/);
+  expect(fs.list('/other')).toEqual(names);
+});

@@ -52,9 +52,20 @@ export class GuardedFileSystem implements FileSystem {
   }
 
   open(path: string, mode: OpenMode): File {
-    if (mode === 'read' || mode === 'write') this.check(dirname(path));
-    else this.checkWritable(dirname(path));
-    return this.inner.open(path, mode, this.guard.permissions);
+    const folder = dirname(path);
+    if (mode === 'read' || mode === 'write') this.check(folder);
+    else this.checkWritable(folder);
+    // The folder can still be replaced between the check and the call.
+    let file: File | undefined;
+    try {
+      file = this.inner.open(path, mode, this.guard.permissions);
+      if (mode === 'create') this.check(folder);
+      return file;
+    } catch (error) {
+      if (file) this.unmake(file);
+      this.check(folder);
+      throw error;
+    }
   }
 
   kind(path: string): 'folder' | 'file' | undefined {
@@ -106,6 +117,12 @@ export class GuardedFileSystem implements FileSystem {
 
   descriptorLimit(): number {
     return this.inner.descriptorLimit();
+  }
+
+  private unmake(file: File): void {
+    const { identity } = file.status();
+    file.close();
+    if (this.inner.status(file.path)?.identity === identity) this.inner.remove(file.path);
   }
 
   /** Returns whether the folder is a watched one. */
