@@ -6,6 +6,7 @@ import { finish } from '../../src/engine/base/task.js';
 import { verify } from '../../src/engine/mending/verify.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
+import { watchedRunner } from '../support/engines.js';
 import { readAll } from '../support/model.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
@@ -63,4 +64,35 @@ test('a table that is made just as the folder is replaced does not stay in the n
   };
   expect(() => engine.flush()).toThrow(/moved, replaced/);
   expect(fs.list('/other')).toEqual(names);
+});
+
+test('files are deleted while a reader is still reading the logs, and it loses none', () => {
+  const fs = new SimulatedDisk();
+  const gate = { isOpen: true };
+  const writer = Engine.open('/db', {
+    fs,
+    newRunner: watchedRunner({ holds: () => !gate.isOpen }),
+  });
+  writer.put('a', 'in a table');
+  writer.flush();
+  gate.isOpen = false;
+  writer.put('b', 'v'.repeat(5000));
+  writer.writer().seal();
+  writer.put('c', 'in the second log');
+  let tables;
+  fs.onRead = (length) => {
+    if (length < 5000) return;
+    [fs.onRead, gate.isOpen] = [() => {}, true];
+    for (let i = 0; i < 5; i++) {
+      writer.put('a', `${i}`);
+      writer.compact();
+    }
+    tables = fs.list('/db').filter((name) => /sst|wal/.test(name));
+  };
+  const reader = Engine.open('/db', { fs, readOnly: true });
+  expect([tables.length, reader.get('b').length, reader.get('c').text()]).toEqual([
+    2,
+    5000,
+    'in the second log',
+  ]);
 });

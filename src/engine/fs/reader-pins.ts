@@ -84,6 +84,17 @@ export function pin(
   }
 }
 
+type Generation = { generation: number; format: number };
+
+/** One of an earlier format has no pin, nor may one after a power cut. */
+export function pinGeneration(
+  fs: FileSystem,
+  folder: string,
+  { generation, format }: Generation,
+): LockFile | undefined {
+  return format >= 3 ? pin(fs, folder, pinName(generation)) : undefined;
+}
+
 /** Whether any process has a share of a lock file. */
 export function isPinned(fs: FileSystem, folder: string, name = READERS_LOCK_NAME): boolean {
   const file = LockFile.find(fs, join(folder, name), 'write');
@@ -99,12 +110,11 @@ export class OwnPins {
     private readonly folder: string,
   ) {}
 
-  /** A generation of an earlier format has no pin, nor may one after a power cut. All is pinned then. */
-  add({ generation, format }: { generation: number; format: number }): void {
+  /** Where a generation has no pin, all is pinned. */
+  add(manifest: Generation): void {
     const { fs, folder, pins } = this;
-    if (pins.has(generation)) return;
-    const own = format >= 3 ? pin(fs, folder, pinName(generation)) : undefined;
-    pins.set(generation, own ?? pin(fs, folder));
+    if (pins.has(manifest.generation)) return;
+    pins.set(manifest.generation, pinGeneration(fs, folder, manifest) ?? pin(fs, folder));
   }
 
   keepOnly(generations: readonly number[]): void {

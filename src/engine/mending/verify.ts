@@ -13,7 +13,7 @@ import { brokenIn } from '../manifest/invariants.js';
 import type { Manifest } from '../manifest/manifest.js';
 import { wrongTable } from '../table/table.js';
 import type { TableMeta } from '../table/table-meta.js';
-import { closeLogs, openLog, replayLogs } from '../open/recovery.js';
+import { closeLogs, openLog, openLogs, replayLogs } from '../open/recovery.js';
 import type { EngineOptions } from '../open/settings.js';
 import { FileWalk, isDamage, orDamage } from './file-walk.js';
 import { Inventory } from './inventory.js';
@@ -79,7 +79,13 @@ class Verifier {
     if (manifest) {
       yield* this.checkManifest(manifest, this.problems.size === 0);
       const settings = { fs: this.inventory.fs, logger: silentLogger };
-      this.passes(orDamage(() => closeLogs(replayLogs([], { files, manifest }, settings))));
+      this.passes(
+        orDamage(() =>
+          closeLogs(
+            replayLogs(openLogs(settings.fs, { files, manifest }), manifest, settings.logger),
+          ),
+        ),
+      );
     }
     return {
       problems: [...this.problems.values()],

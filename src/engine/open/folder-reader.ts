@@ -2,11 +2,12 @@ import { join } from '../base/paths.js';
 import { hasCode, LsmError, missing } from '../base/errors.js';
 import { type FoundFile, Layout, MANIFEST_NAME, parsePinName } from '../fs/file-names.js';
 import { type FileStatus, readUpTo, withFile } from '../fs/file-system.js';
-import { pin } from '../fs/reader-pins.js';
+import type { LockFile } from '../fs/lock-file.js';
+import { pin, pinGeneration } from '../fs/reader-pins.js';
 import { levelFolders, type Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
 import { followMovedFolders, listFiles, liveFiles } from './folder-contents.js';
-import { closeLogs, type Logged, type Reading, replayLogs, WHOLLY } from './recovery.js';
+import { closeLogs, type Logged, openLogs, type Reading, replayLogs } from './recovery.js';
 import type { Settings } from './settings.js';
 
 /** A tree's manifest, and the files that lay beside it. */
@@ -65,38 +66,40 @@ export class FolderReader {
     return this.manifest().manifest.generation;
   }
 
-  replay(listing: Listing, known: readonly Logged[] = [], how = WHOLLY): FolderContent {
-    const logged = replayLogs(known, listing, this.settings, this.logMode, how);
-    return { ...listing, logged };
+  /** Under the writer's lock. */
+  replay(listing: Listing): FolderContent {
+    const { fs, logger } = this.settings;
+    return { ...listing, logged: replayLogs(openLogs(fs, listing), listing.manifest, logger) };
   }
 
-  /** No file is deleted until `take` returns, which is to pin those that it needs. */
+  /** No file of the content is deleted until `take` returns, which is to pin those that it needs. */
   readBesideWriter<T>(
     known: readonly Logged[],
     how: Reading,
     take: (content: FolderContent) => T,
   ): T {
-    const pinOnAll = pin(this.settings.fs, this.folder);
-    let content: FolderContent | undefined;
-    try {
-      return take((content = this.readUntilSound(known, how)));
-    } catch (error) {
-      closeLogs(content?.logged.filter((logged) => !known.includes(logged)) ?? []);
-      throw error;
-    } finally {
-      pinOnAll?.close();
-    }
-  }
-
-  /** What looks like damage may be a writer's work between our reads of manifest and logs. */
-  private readUntilSound(known: readonly Logged[], how: Reading): FolderContent {
+    const { folder } = this;
+    const { fs, logger } = this.settings;
     for (let look = 1; ; look++) {
+      const pinOnAll = pin(fs, folder);
+      let ownPin: LockFile | undefined;
+      let logged: Logged[] | undefined;
       try {
-        return this.replay(this.list(), known, how);
+        const listing = this.list();
+        ownPin = pinGeneration(fs, folder, listing.manifest);
+        const logs = openLogs(fs, listing, this.logMode);
+        // Reading logs takes long. Readers who overlap in it would keep all files for ever.
+        if (ownPin) pinOnAll?.release();
+        logged = replayLogs(logs, listing.manifest, logger, known, how);
+        return take({ ...listing, logged });
       } catch (error) {
-        const read = this.known;
-        if (look === MAX_LOOKS || !hasCode(error, 'LSM_DAMAGED')) throw error;
-        if (this.manifest().manifest.generation === read?.manifest.generation) throw error;
+        closeLogs(logged?.filter((one) => !known.includes(one)) ?? []);
+        // What looks like damage may be a writer's work between our reads of manifest and logs.
+        if (logged || look === MAX_LOOKS || !hasCode(error, 'LSM_DAMAGED')) throw error;
+        if (this.known?.manifest.generation === this.storedGeneration()) throw error;
+      } finally {
+        ownPin?.close();
+        pinOnAll?.close();
       }
     }
   }

@@ -3,6 +3,7 @@
 import { counted } from '../base/counted.js';
 import { damaged, hasCode, hasSystemCode } from '../base/errors.js';
 import { KIB, MIB } from '../base/limits.js';
+import type { Logger } from '../base/logger.js';
 import { RECORD_HEADER_BYTES } from '../base/write-batch.js';
 import type { FoundFile } from '../fs/file-names.js';
 import { type FileSystem, readUpTo, readWholeFile } from '../fs/file-system.js';
@@ -46,38 +47,57 @@ export function liveLogs(files: FoundFile[], manifest: Manifest): FoundFile[] {
   return files.filter(({ kind, id }) => kind === 'log' && id >= manifest.firstLogId);
 }
 
+/** The live logs that are still there. Once open, they can be read though a writer deletes them. */
+export function openLogs(
+  fs: Settings['fs'],
+  { files, manifest }: { files: FoundFile[]; manifest: Manifest },
+  mode: 'read' | 'write' = 'read',
+): Log[] {
+  const logs: Log[] = [];
+  try {
+    for (const { id, path } of liveLogs(files, manifest)) {
+      const log = unlessGone(() => new Log(fs, path, id, mode));
+      if (log) logs.push(log);
+    }
+    return logs;
+  } catch (error) {
+    for (const log of logs) log.close();
+    throw error;
+  }
+}
+
 /**
- * All the writes that only the logs hold, oldest first. Those of `known` that still count are read
- * on, and the logs of the rest are the caller's to close.
+ * All the writes that only the logs hold, oldest first. It closes those of `logs` that it does not
+ * return. Those of `known` that still count are read on, and the rest are the caller's to close.
  */
 export function replayLogs(
-  known: readonly Logged[],
-  { files, manifest }: { files: FoundFile[]; manifest: Manifest },
-  { fs, logger }: Pick<Settings, 'fs' | 'logger'>,
-  mode: 'read' | 'write' = 'read',
+  logs: readonly Log[],
+  manifest: Manifest,
+  logger: Logger,
+  known: readonly Logged[] = [],
   how = WHOLLY,
 ): Logged[] {
   const replayed: Logged[] = [];
+  let unused = logs;
   try {
-    for (const { id, path } of liveLogs(files, manifest)) {
+    for (const opened of logs) {
       const firstSeqno = (replayed.at(-1)?.memtable ?? manifest).endSeqno;
       const kept = known.find(
         ({ log, memtable }) =>
-          log?.id === id && memtable.firstSeqno === firstSeqno && log.isInPlace(),
+          log?.id === opened.id && memtable.firstSeqno === firstSeqno && log.isInPlace(),
       );
-      const log = kept?.log ?? unlessGone(() => new Log(fs, path, id, mode));
-      if (!log) continue;
+      const log = kept?.log ?? opened;
       const logged = kept ?? { log, memtable: new Memtable(newArena(0), firstSeqno) };
       replayed.push(logged);
       if (!log.isEnded) readRest(logged, log, how);
       if (kept) continue;
       const writes = counted(logged.memtable.count, 'write');
-      logger.debug(`recovery: ${writes} in the first ${log.knownBytes} bytes of ${path}`);
+      logger.debug(`recovery: ${writes} in the first ${log.knownBytes} bytes of ${log.path}`);
     }
+    unused = logs.filter((opened) => !replayed.some(({ log }) => log === opened));
     return replayed;
-  } catch (error) {
-    closeLogs(replayed.filter((logged) => !known.includes(logged)));
-    throw error;
+  } finally {
+    for (const log of unused) log.close();
   }
 }
 
