@@ -6,6 +6,7 @@ import { finish } from '../../src/engine/base/task.js';
 import { verify } from '../../src/engine/mending/verify.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
+import { LogFeed } from '../../src/engine/watch/log-feed.js';
 import { watchedRunner } from '../support/engines.js';
 import { readAll } from '../support/model.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
@@ -95,4 +96,24 @@ test('files are deleted while a reader is still reading the logs, and it loses n
     5000,
     'in the second log',
   ]);
+});
+
+test.each([
+  ['a read', (engine) => engine.get('a')],
+  ['the start of a watch', (engine) => new LogFeed('/db', engine.settings, {}).close()],
+])('%s does not chase a writer that is always a record ahead', (_, call) => {
+  const fs = new SimulatedDisk();
+  const [reader, writer] = [0, 1].map(() => Engine.open('/db', { fs, shared: true }));
+  writer.put('a', '1');
+  reader.get('a');
+  writer.put('a', '2');
+  let puts = 0;
+  const keepAhead = () => {
+    fs.onCall = () => {};
+    writer.put('b', 'v');
+    if (++puts < 500) fs.onCall = keepAhead;
+  };
+  fs.onCall = keepAhead;
+  call(reader);
+  expect(puts).toBeLessThan(50);
 });

@@ -108,7 +108,8 @@ export function closeLogs(logs: readonly Logged[]): void {
 /** Takes in what has been appended to a log. If that is nothing, it costs one system call. */
 export function readOn(logged: Logged, log: Log, how: Reading): Rest {
   const bytes = (looked ??= Buffer.allocUnsafeSlow(LOOK_BYTES));
-  for (let wanted = FIRST_LOOK_BYTES; !log.isEnded;) {
+  let endBytes = Infinity;
+  for (let wanted = FIRST_LOOK_BYTES, look = 1; !log.isEnded && log.knownBytes < endBytes; look++) {
     const offset = log.knownBytes;
     const length = log.file.read(bytes, 0, wanted, offset);
     if (length === 0) break;
@@ -118,6 +119,8 @@ export function readOn(logged: Logged, log: Log, how: Reading): Rest {
     const reader = new LogReader(bytes.subarray(0, length), log.path, log.id, offset);
     applyRecords(logged, log, reader, how);
     if (length === wanted) wanted = LOOK_BYTES;
+    // A busy writer would always be a record ahead.
+    if (look === 2) endBytes = log.file.size();
     if (log.knownBytes > offset) continue;
     // What a killed writer left is read once, however long it is.
     const isKnown =

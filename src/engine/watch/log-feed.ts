@@ -130,7 +130,8 @@ export class LogFeed {
     }
     log.offset = reader.offset;
     if (reader.hasEnded && this.current?.id === id) this.closeLog();
-    return log.offset > offset;
+    // The present end is found at the first try. A busy writer would always be a record ahead.
+    return this.listener !== undefined && log.offset > offset;
   }
 
   private read({ file, id, offset }: NonNullable<LogFeed['current']>, length: number): LogReader {
