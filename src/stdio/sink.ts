@@ -5,6 +5,8 @@ import { OutputClosed } from '../text/errors.js';
 const FLUSH_BYTES = 256 * KIB;
 /** Major 1, minor 3: /dev/null. */
 const LINUX_NULL_DEVICE = 0x103;
+/** How systems say that the reader has left. EOF is Windows' word, up to Node 20. */
+const CLOSED_CODES = ['EPIPE', 'ECONNRESET', 'EOF'];
 
 export function isTerminal(descriptor: number): boolean {
   try {
@@ -24,10 +26,10 @@ export function writeAll(descriptor: number, bytes: Uint8Array, name: string): v
     try {
       done += writeSync(descriptor, bytes, done);
     } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
+      const { code = '' } = error as NodeJS.ErrnoException;
       // Some other process may have made a pipe that we share non-blocking.
       if (code === 'EAGAIN') sleep(1);
-      else if (code === 'EPIPE' || code === 'ECONNRESET' || (code === 'EIO' && descriptor <= 2)) {
+      else if (CLOSED_CODES.includes(code) || (code === 'EIO' && descriptor <= 2)) {
         throw new OutputClosed();
       } else throw ioError(error, 'write', name);
     }
