@@ -22,6 +22,10 @@ export function isTerminal(descriptor: number): boolean {
 
 /** Writes all of `bytes`, however slow the reader. Nothing is left queued at exit. */
 export function writeAll(descriptor: number, bytes: Uint8Array, name: string): void {
+  if (process.platform === 'win32' && descriptor <= 2 && isTerminal(descriptor)) {
+    // A console takes plain writes to be in its code page. Node's stream converts, and is synchronous.
+    return void (descriptor === 1 ? process.stdout : process.stderr).write(Buffer.from(bytes));
+  }
   for (let done = 0; done < bytes.length;) {
     try {
       done += writeSync(descriptor, bytes, done);
