@@ -71,7 +71,8 @@ function fromFile(codec: Codec, file: Buffer): Data {
 }
 
 async function runEditor({ out, shell, pacer }: Context, path: string): Promise<void> {
-  const editor = process.env.VISUAL || process.env.EDITOR || 'vi';
+  const usual = process.platform === 'win32' ? 'notepad' : 'vi';
+  const editor = process.env.VISUAL || process.env.EDITOR || usual;
   out.sink.flush();
   const giveBack = shell?.terminal?.lend();
   const status = await runInForeground(editor, { path, signal: pacer().signal }).ended.finally(
@@ -83,11 +84,12 @@ async function runEditor({ out, shell, pacer }: Context, path: string): Promise<
   );
 }
 
-/** Most editors end a text with a newline, whether it had one or not. */
+/** Most editors end a text with a newline, whether it had one or not. On Windows that is CRLF. */
 function withoutAddedNewline(before: Buffer, after: Buffer): Buffer {
   const isAdded = before.at(-1) !== 0x0a && after.at(-1) === 0x0a;
   const mayBeData = isBinary(Slice.of(before)) && !after.subarray(0, -1).equals(before);
-  return isAdded && !mayBeData ? after.subarray(0, -1) : after;
+  if (!isAdded || mayBeData) return after;
+  return after.subarray(0, after.at(-2) === 0x0d && before.at(-1) !== 0x0d ? -2 : -1);
 }
 
 function store({ session }: Context, key: Data, old: Found | undefined, value: Data): void {

@@ -2,12 +2,11 @@ import { stripVTControlCharacters } from 'node:util';
 import type { TerminalControls } from '../command-kit/command.js';
 import type { Output } from '../command-kit/output.js';
 import { cancelled, hasCode } from '../engine/basics.js';
-import { type Foreground, runInForeground } from '../stdio/foreground.js';
+import { type Foreground, isNotFound, runInForeground } from '../stdio/foreground.js';
 import { type Diversion, writeAll } from '../stdio/sink.js';
 
 /** As git sets it: keep colours, and leave the last page on the screen. */
 const PAGER_ENV = { LESS: 'FRX' };
-const NOT_FOUND_STATUS = 127;
 
 /** Runs a command. Once its output is more than a screenful, all of it goes to `$PAGER`. */
 export async function paged(
@@ -27,7 +26,7 @@ export async function paged(
       out.sink.flush();
     } finally {
       out.sink.diversion = undefined;
-      if ((await pager.finish()) === NOT_FOUND_STATUS) {
+      if (isNotFound(await pager.finish())) {
         out.error(
           `Error: the pager (${pager.command}) cannot be run; set PAGER, or type 'pager off'`,
         );
@@ -37,7 +36,7 @@ export async function paged(
 }
 
 class Pager implements Diversion {
-  readonly command = process.env.PAGER || 'less';
+  readonly command = process.env.PAGER || (process.platform === 'win32' ? 'more' : 'less');
   hasEnded = false;
   private held = Buffer.alloc(0);
   private program: Foreground | undefined;

@@ -1,3 +1,5 @@
+import type { ChildProcess, SpawnOptions } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { isTerminal } from './sink.js';
 
@@ -20,15 +22,13 @@ export interface Foreground {
 /** Runs the user's editor or pager. As in git, the variable that names it holds a shell command. */
 export function runInForeground(command: string, options: ForegroundOptions): Foreground {
   const { path, env, signal, onInterrupt = () => {} } = options;
-  const { spawn } = process.getBuiltinModule('node:child_process');
   const usual = process.rawListeners('SIGINT') as (() => void)[];
   process.on('SIGINT', onInterrupt);
   for (const listener of usual) process.off('SIGINT', listener);
 
   // A piped shell's standard input carries its commands, which an editor must not eat.
   const stdin = path === undefined ? 'pipe' : isTerminal(0) ? 'inherit' : 'ignore';
-  const script = `trap : INT; ${command}${path === undefined ? '' : ' "$1"'}`;
-  const child = spawn('sh', ['-c', script, 'sh', path ?? ''], {
+  const child = (process.platform === 'win32' ? spawnInCmd : spawnInSh)(command, path, {
     stdio: [stdin, 'inherit', 'inherit'],
     env: { ...env, ...process.env },
     signal,
@@ -42,4 +42,28 @@ export function runInForeground(command: string, options: ForegroundOptions): Fo
     process.off('SIGINT', onInterrupt);
   });
   return { input: child.stdin, ended };
+}
+
+/** Whether the shell ended so because it found no such program. cmd.exe has two statuses for that. */
+export function isNotFound(status: number | string | undefined): boolean {
+  return process.platform === 'win32' ? status === 1 || status === 9009 : status === 127;
+}
+
+function spawnInSh(command: string, path: string | undefined, options: SpawnOptions): ChildProcess {
+  const { spawn } = process.getBuiltinModule('node:child_process');
+  const script = `trap : INT; ${command}${path === undefined ? '' : ' "$1"'}`;
+  return spawn('sh', ['-c', script, 'sh', path ?? ''], options);
+}
+
+function spawnInCmd(
+  command: string,
+  path: string | undefined,
+  options: SpawnOptions,
+): ChildProcess {
+  const { spawn } = process.getBuiltinModule('node:child_process');
+  // People name a program under "Program Files" without quotes.
+  const program = command.includes(' ') && existsSync(command) ? `"${command}"` : command;
+  // The path goes in a variable: cmd.exe would expand a % in it, even within quotes.
+  const line = path === undefined ? program : `${program} "%LSM_FILE%"`;
+  return spawn(line, { ...options, shell: true, env: { ...options.env, LSM_FILE: path } });
 }
