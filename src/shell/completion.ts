@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs';
+import { sep } from 'node:path';
 import type { Command, Context } from '../command-kit/command.js';
 import { DUMP_KINDS } from '../commands/dump.js';
 import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
@@ -6,8 +7,16 @@ import { lookUpCommand } from '../command-kit/invocation.js';
 import { looksLikeOption } from '../dispatch/parser.js';
 import { keyspaceOf } from '../session/keyspace-keys.js';
 import { type Codec, CODECS } from '../text/codec.js';
-import { type Flag, type Flags, longName } from '../flags/flags.js';
+import { longName } from '../flags/flags.js';
 import { expandHome } from '../flags/home.js';
+import {
+  expected,
+  FILE_OPERANDS,
+  flagsOf,
+  readLine,
+  wantsFile,
+  windowsPaths,
+} from './next-word.js';
 import {
   type Candidates,
   fieldPaths,
@@ -17,7 +26,6 @@ import {
 } from './tree-names.js';
 import { quoteWord, splitLoosely } from './words.js';
 
-const FILE_OPERANDS = ['file', 'dest', 'other'];
 const KEY_OPERANDS = ['key', 'prefix', 'start', 'end'];
 /** What a line cannot hold: control characters, and bytes that are not text. */
 const UNTYPABLE = /[\0-\x1f\x7f-\x9f\p{Surrogate}]/u;
@@ -33,7 +41,7 @@ export interface Completion {
 
 /** What Tab does at the end of `line`. */
 export function complete(context: Context, line: string): Completion {
-  const { words, openWordStart = line.length } = splitLoosely(line);
+  const { words, openWordStart = line.length } = splitLoosely(line, windowsPaths(context.commands));
   const partial = openWordStart < line.length ? (words.pop() ?? '') : '';
   const { words: found, last, areKeys, isOpen } = candidates(context, words, partial);
   const choices = found.filter((word) => word.startsWith(partial));
@@ -45,10 +53,12 @@ export function complete(context: Context, line: string): Completion {
   if (!isWhole && shared.length <= partial.length) {
     return areKeys ? { ...completion, ...nextSegments(context, partial) } : completion;
   }
-  const goesOn = isOpen || (shared.endsWith('/') && wantsFile(context, words));
+  const isFile = wantsFile(context.commands, words);
+  const goesOn = isOpen || (isFile && folderOf(shared) === shared);
+  const isBare = isFile && process.platform === 'win32' && !/^#|[\s'"]/.test(shared);
   const dashes =
     looksLikeOption(shared) && !partial.startsWith('-') && !words.includes('--') ? '-- ' : '';
-  const insert = dashes + quoteWord(shared) + (isWhole && !goesOn ? ' ' : '');
+  const insert = dashes + (isBare ? shared : quoteWord(shared)) + (isWhole && !goesOn ? ' ' : '');
   return { erase: [...line.slice(openWordStart)].length, insert, choices: [], hasMore: false };
 }
 
@@ -101,50 +111,18 @@ function operandsOn(command: Command, before: string[]): Record<string, string |
   );
 }
 
-function wantsFile({ commands }: Context, before: string[]): boolean {
-  const command = lookUpCommand(commands, before[0] ?? '');
-  const wanted = command && expected(command, before);
-  return typeof wanted === 'string' && FILE_OPERANDS.includes(wanted);
-}
-
-function flagsOf(command: Command): Flags {
-  return { ...command.flags, ...GENERAL_FLAGS };
-}
-
-/** The name of the operand or flag value that comes next, or the values that it can have. */
-function expected(command: Command, before: string[]): string | string[] {
-  const { operands, awaited } = readLine(command, before);
-  if (awaited?.choices) return [...awaited.choices];
-  return (awaited?.placeholder ?? command.operands[operands.length] ?? '')
-    .toLowerCase()
-    .replace('?', '');
-}
-
-function readLine(command: Command, before: string[]): { operands: string[]; awaited?: Flag } {
-  const operands: string[] = [];
-  let awaited: Flag | undefined;
-  let areOptionsOver = false;
-  for (const word of before.slice(1)) {
-    if (awaited) awaited = undefined;
-    else if (areOptionsOver || !looksLikeOption(word)) operands.push(word);
-    else if (word === '--') areOptionsOver = true;
-    else {
-      awaited = Object.entries(flagsOf(command)).find(
-        ([name, { short, placeholder }]) =>
-          placeholder && (word === longName(name) || word === `-${short}`),
-      )?.[1];
-    }
-  }
-  return { operands, awaited };
+/** Up to the last separator, and with it. */
+function folderOf(path: string): string {
+  return path.slice(0, Math.max(path.lastIndexOf('/'), path.lastIndexOf(sep)) + 1);
 }
 
 function fileNames(partial: string): string[] {
-  const folder = partial.slice(0, partial.lastIndexOf('/') + 1);
+  const folder = folderOf(partial);
   const showsHidden = partial.startsWith('.', folder.length);
   try {
     return readdirSync(expandHome(folder) || '.', { withFileTypes: true })
       .filter(({ name }) => showsHidden || !name.startsWith('.'))
-      .map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
+      .map((entry) => `${folder}${entry.name}${entry.isDirectory() ? (folder.at(-1) ?? sep) : ''}`);
   } catch {
     return [];
   }

@@ -11,6 +11,7 @@ import { BatchStateError } from '../session/session.js';
 import { OutputClosed, UsageError } from '../text/errors.js';
 import { showDuration } from '../flags/units.js';
 import { runAttended } from './attended.js';
+import { windowsPaths } from './next-word.js';
 import { runScript } from './run-script.js';
 import { describeLoss, explainUsage } from './slips.js';
 import { type Split, splitWords } from './words.js';
@@ -36,6 +37,7 @@ export class Shell implements ShellControls {
   /** The line that is running came in a pasted block. */
   isPasted = false;
   private readonly parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);
+  private readonly isPath = windowsPaths(COMMANDS);
   private quotingWarnings = 0;
   /** Known for piped lines. */
   private lineNumber: number | undefined = undefined;
@@ -68,7 +70,7 @@ export class Shell implements ShellControls {
     this.invocation = this.split = undefined;
     if (typeof command !== 'string') return this.report(command);
     try {
-      const split = (this.split = splitWords(command));
+      const split = (this.split = splitWords(command, this.isPath));
       if (split.words.length === 0) return;
       const parsed = this.parser.parse(split.words);
       const running =

@@ -22,8 +22,14 @@ export interface Split {
   comment: string | undefined;
 }
 
+/**
+ * Whether the word that has begun so, after those words, is a Windows path. In one, a backslash
+ * escapes nothing but a quote.
+ */
+export type IsWindowsPath = (before: readonly string[], begun: string) => boolean;
+
 /** Never fails, so that completion can split a line that is half typed. */
-export function splitLoosely(line: string): Split {
+export function splitLoosely(line: string, isWindowsPath?: IsWindowsPath): Split {
   const split: Split = {
     words: [],
     openWordStart: undefined,
@@ -46,6 +52,7 @@ export function splitLoosely(line: string): Split {
     const start = at;
     let word = '';
     let lost: 'quotes' | 'backslashes' | undefined;
+    let isPath: boolean | undefined;
     while (at < line.length && line[at] !== ' ' && line[at] !== '\t') {
       const character = line[at];
       const from = at;
@@ -61,13 +68,22 @@ export function splitLoosely(line: string): Split {
           word += line.slice(at, end);
           at = end + 1;
           if (line[end] !== '\\') break;
-          if (line[at] === '\n') at++;
+          if (line[at] !== '"' && (isPath ??= isWindowsPath?.(split.words, word))) {
+            word += line.slice(end, line[at] === '\\' ? ++at : at);
+          } else if (line[at] === '\n') at++;
           else if (at < line.length && ESCAPED_IN_DOUBLE_QUOTES.includes(line[at])) {
             word += line[at++];
           } else word += '\\';
         }
         if (at > line.length) split.unclosed = 'quote';
         if (areQuotesData(line, start, from, at)) lost ??= 'quotes';
+      } else if (
+        character === '\\' &&
+        !isQuote(line[at + 1]) &&
+        (isPath ??= isWindowsPath?.(split.words, word))
+      ) {
+        // Two are taken together, so that a quote after them means what it does to QuoteTracker.
+        word += line.slice(at, (at += line[at + 1] === '\\' ? 2 : 1));
       } else if (character === '\\') {
         if (at + 1 === line.length) split.unclosed = 'backslash';
         if (!SPECIAL.test(line.charAt(at + 1))) lost ??= 'backslashes';
@@ -84,8 +100,8 @@ export function splitLoosely(line: string): Split {
   }
 }
 
-export function splitWords(line: string): Split {
-  const split = splitLoosely(line);
+export function splitWords(line: string, isWindowsPath?: IsWindowsPath): Split {
+  const split = splitLoosely(line, isWindowsPath);
   if (split.unclosed === 'quote') throw new UsageError('unclosed quote');
   if (split.unclosed) {
     throw new UsageError('a backslash ends the line, and a command cannot go on in the next');
@@ -110,6 +126,10 @@ function areQuotesData(line: string, wordStart: number, from: number, to: number
   const isBetweenLetters = (at: number): boolean =>
     /^\p{L}'\p{L}/u.test(line.slice(at - 1, at + 2));
   return !SPECIAL.test(line.slice(from + 1, to - 1)) || [from, to - 1].every(isBetweenLetters);
+}
+
+function isQuote(character: string): boolean {
+  return character === "'" || character === '"';
 }
 
 function runEnd(run: RegExp, line: string, from: number): number {

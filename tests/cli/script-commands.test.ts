@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { COMMANDS } from '../../src/commands/all-commands.js';
+import { windowsPaths } from '../../src/shell/next-word.js';
 import { QuoteTracker } from '../../src/shell/quote-tracker.js';
 import { ScriptCommands } from '../../src/shell/script-commands.js';
 import { quoteWord, splitLoosely, splitWords } from '../../src/shell/words.js';
@@ -115,4 +117,27 @@ test.each([
   ['a\\ b\\\\c\\$', undefined],
 ])('the word %s loses: %s', (word, what) => {
   expect(splitWords(`set k ${word}`).loss).toEqual(what && { typed: word, what });
+});
+
+const { raw } = String;
+
+test.each([
+  [raw`checkpoint C:\temp\new`, raw`C:\temp\new`],
+  [raw`-q --encoding hex CHECKPOINT \\server\share`, raw`\\server\share`],
+  [raw`import --format csv "\\server\a b\$x.csv"`, raw`\\server\a b\$x.csv`],
+  [raw`set k --file ~\x`, raw`~\x`],
+  [raw`set k --file=a\b`, raw`--file=a\b`],
+  [raw`source a\O\'Brien`, raw`a\O'Brien`],
+  ['diff C:\\backup\\', 'C:\\backup\\'],
+  [raw`diff C:\backup\ a\ b`, 'a b'],
+  [raw`set k a\\b\ c`, raw`a\b c`],
+  [raw`export --prefix "a\\b"`, raw`a\b`],
+])('on Windows only a file name keeps its backslashes: %s', (line, last) => {
+  const { words, loss } = splitWords(line, windowsPaths(COMMANDS, 'win32'));
+  expect([words.at(-1), loss]).toEqual([last, undefined]);
+});
+
+test('elsewhere a backslash escapes in a file name too', () => {
+  const { words } = splitWords(raw`import my\ file`, windowsPaths(COMMANDS, 'linux'));
+  expect(words).toEqual(['import', 'my file']);
 });

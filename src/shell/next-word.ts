@@ -1,0 +1,71 @@
+// What the next word of a line will be to its command, known before the line is parsed.
+
+import type { Command } from '../command-kit/command.js';
+import { lookUpCommand } from '../command-kit/invocation.js';
+import { GENERAL_FLAGS } from '../dispatch/general-flags.js';
+import { looksLikeOption } from '../dispatch/parser.js';
+import { type Flag, type Flags, longName } from '../flags/flags.js';
+import type { IsWindowsPath } from './words.js';
+
+export const FILE_OPERANDS = ['file', 'dest', 'other'];
+
+export function flagsOf(command: Command): Flags {
+  return { ...command.flags, ...GENERAL_FLAGS };
+}
+
+/** The name of the operand or flag value that comes next, or the values that it can have. */
+export function expected(command: Command, before: readonly string[]): string | string[] {
+  const { operands, awaited } = readLine(command, before);
+  if (awaited?.choices) return [...awaited.choices];
+  return (awaited?.placeholder ?? command.operands[operands.length] ?? '')
+    .toLowerCase()
+    .replace('?', '');
+}
+
+export function readLine(
+  command: Command,
+  before: readonly string[],
+): { operands: string[]; awaited?: Flag } {
+  const { positionals, awaited } = readOptions(flagsOf(command), before);
+  return { operands: positionals.slice(1), awaited };
+}
+
+export function wantsFile(commands: readonly Command[], before: readonly string[]): boolean {
+  const [name = ''] = readOptions(GENERAL_FLAGS, before).positionals;
+  const command = lookUpCommand(commands, name);
+  const wanted = command && expected(command, before);
+  return typeof wanted === 'string' && FILE_OPERANDS.includes(wanted);
+}
+
+/** Only file names are read differently on Windows, so a script stores the same data everywhere. */
+export function windowsPaths(
+  commands: readonly Command[],
+  platform = process.platform,
+): IsWindowsPath | undefined {
+  if (platform !== 'win32') return undefined;
+  return (before, begun) => {
+    const option = /^--[^=]+(?==)/.exec(begun)?.[0];
+    return wantsFile(commands, option ? [...before, option] : before);
+  };
+}
+
+function readOptions(
+  flags: Flags,
+  words: readonly string[],
+): { positionals: string[]; awaited?: Flag } {
+  const positionals: string[] = [];
+  let awaited: Flag | undefined;
+  let areOptionsOver = false;
+  for (const word of words) {
+    if (awaited) awaited = undefined;
+    else if (areOptionsOver || !looksLikeOption(word)) positionals.push(word);
+    else if (word === '--') areOptionsOver = true;
+    else {
+      awaited = Object.entries(flags).find(
+        ([name, { short, placeholder }]) =>
+          placeholder && (word === longName(name) || word === `-${short}`),
+      )?.[1];
+    }
+  }
+  return { positionals, awaited };
+}
