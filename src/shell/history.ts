@@ -19,8 +19,7 @@ export class History {
   private path: string | undefined;
 
   constructor(private readonly warn: (message: string) => void) {
-    const stateHome = process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state');
-    this.path = (process.env.LSM_HISTORY ?? join(stateHome, 'lsm', 'history')) || undefined;
+    this.path = (process.env.LSM_HISTORY ?? join(stateHome(), 'lsm', 'history')) || undefined;
   }
 
   /** Newest first. */
@@ -54,4 +53,11 @@ export class History {
       return undefined;
     }
   }
+}
+
+/** Windows has no modes, but keeps this folder private, and out of a profile that roams. */
+function stateHome(): string {
+  const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;
+  const ofWindows = process.platform === 'win32' ? LOCALAPPDATA : undefined;
+  return XDG_STATE_HOME || ofWindows || join(homedir(), '.local', 'state');
 }
