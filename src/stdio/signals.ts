@@ -1,4 +1,5 @@
-const NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+/** SIGBREAK is Ctrl-Break on Windows, and never comes elsewhere. */
+const NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15, SIGBREAK: 21 } as const;
 
 /** Turns the signals that would end the process into an abort, so that it can tidy up first. */
 export class Termination {

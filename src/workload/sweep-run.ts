@@ -57,7 +57,8 @@ export async function runOnce(
     stdio: [input, 'pipe', 'pipe'],
   });
   closeSync(input);
-  const stop = (): void => void child.kill();
+  // On Windows the console has told the child too, and a kill would leave its tree behind.
+  const stop = (): void => void (process.platform === 'win32' || child.kill());
   signal.addEventListener('abort', stop);
   const digest = new AnswerDigest();
   let messages = '';
