@@ -1,7 +1,7 @@
 // classic-level's calls on a database that is not open.
 
-import { existsSync, realpathSync, renameSync, rmdirSync } from 'node:fs';
-import { ioError, nextTurn } from '../engine/basics.js';
+import { existsSync, realpathSync, rmdirSync } from 'node:fs';
+import { nextTurn, NodeFileSystem } from '../engine/basics.js';
 import { destroy, lockOut, repair, type Task, verify } from '../engine/inspect.js';
 
 export function destroyDatabase(location: string): void {
@@ -15,16 +15,22 @@ export function destroyDatabase(location: string): void {
 
 /** Puts a repaired tree in the place of a damaged one, which is kept beside it. */
 export async function repairDatabase(location: string): Promise<void> {
-  const lock = lockOut(location);
+  let lock: { close(): void } | undefined = lockOut(location);
   try {
     if ((await finishAsync(verify(location))).problems.length === 0) return;
     const folder = realpathSync(location);
     const [repaired, damaged] = [unusedName(`${folder}.repaired`), unusedName(`${folder}.damaged`)];
     await finishAsync(repair(folder, repaired, {}));
-    move(folder, damaged);
-    move(repaired, folder);
+    if (process.platform === 'win32') {
+      // It renames no folder with an open file: neither our lock, nor that of a writer who slips in.
+      lock.close();
+      lock = undefined;
+    }
+    const disk = new NodeFileSystem();
+    disk.rename(folder, damaged);
+    disk.rename(repaired, folder);
   } finally {
-    lock.close();
+    lock?.close();
   }
 }
 
@@ -39,12 +45,4 @@ function unusedName(path: string): string {
   let name = path;
   for (let n = 2; existsSync(name); n++) name = `${path}-${n}`;
   return name;
-}
-
-function move(from: string, to: string): void {
-  try {
-    renameSync(from, to);
-  } catch (error) {
-    throw ioError(error, 'rename', `${from} to ${to}`);
-  }
 }
