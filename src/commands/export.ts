@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { counted } from '../engine/basics.js';
+import { counted, NodeFileSystem } from '../engine/basics.js';
 import { treeStats } from '../engine/index.js';
 import { DataError, UsageError } from '../text/errors.js';
 import { escapeText } from '../text/escape.js';
@@ -30,7 +30,7 @@ export const exportCommand = defineCommand({
   async run(context, { file = '-', prefix, format = formatOfName(file) ?? 'jsonl', ...flags }) {
     const { session, out } = context;
     const path = expandHome(file);
-    if (file !== '-' && dirname(resolve(path)) === resolve(session.path)) {
+    if (file !== '-' && isSameFolder(dirname(resolve(path)), resolve(session.path))) {
       throw new UsageError("the file would lie among the tree's own; name one outside its folder");
     }
     if (file === '-' && out.isJson && format !== 'jsonl') {
@@ -87,3 +87,17 @@ export const exportCommand = defineCommand({
     }
   },
 });
+
+/** A folder has many names: through links, and on macOS and Windows in any letter case. */
+function isSameFolder(first: string, second: string): boolean {
+  const disk = new NodeFileSystem();
+  try {
+    const identity = disk.status(first)?.identity;
+    return (
+      first === second || (identity !== undefined && identity === disk.status(second)?.identity)
+    );
+  } catch {
+    // Opening the one or the other will say what is wrong with it.
+    return false;
+  }
+}
