@@ -2,6 +2,8 @@ import { hasSystemCode, missing } from '../base/errors.js';
 import type { File, FileSystem } from './file-system.js';
 
 const ALWAYS_AFFORDABLE = 4;
+/** Learning the limit can take as long as a one-shot, and most of those open fewer files. */
+const OPENS_BEFORE_ASKING = 24;
 const MOST_DESCRIPTORS = 1000;
 /** Each thread of each tree has a cache, and the program has files of its own. */
 const SHARE_OF_PROCESS_LIMIT = 1 / 12;
@@ -10,6 +12,7 @@ const SHARE_OF_PROCESS_LIMIT = 1 / 12;
 export class DescriptorCache {
   private readonly files = new Map<string, File>();
   private capacity: number | undefined;
+  private opens = 0;
 
   constructor(
     private readonly fs: FileSystem,
@@ -34,12 +37,14 @@ export class DescriptorCache {
   }
 
   private open(path: string): File {
-    if (this.files.size >= ALWAYS_AFFORDABLE) {
+    if (++this.opens > OPENS_BEFORE_ASKING) {
       this.capacity ??= Math.min(
         MOST_DESCRIPTORS,
         this.fs.descriptorLimit() * SHARE_OF_PROCESS_LIMIT,
       );
-      this.shrinkTo(this.capacity - 1);
+    }
+    if (this.files.size >= ALWAYS_AFFORDABLE) {
+      this.shrinkTo((this.capacity ?? ALWAYS_AFFORDABLE) - 1);
     }
     try {
       const file = this.fs.open(path, 'read');

@@ -2,6 +2,7 @@ import type { BigIntStats } from 'node:fs';
 import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
+import { descriptorLimit } from './descriptor-limit.js';
 import type {
   File,
   FileStatus,
@@ -23,7 +24,6 @@ const FLAGS = {
   create: O_RDWR | O_CREAT | O_EXCL,
   update: O_RDWR | O_CREAT,
 };
-const ASSUMED_DESCRIPTOR_LIMIT = 256;
 const OWNER_READ_WRITE = 0o600;
 const RENAME_TRIES = 60;
 const AMPLE_DESCRIPTORS = 16_384;
@@ -129,15 +129,11 @@ export class NodeFileSystem implements FileSystem {
   }
 
   descriptorLimit(): number {
-    try {
-      const limits = fs.readFileSync('/proc/self/limits', 'latin1');
-      return Number(/Max open files\s+(\d+)/.exec(limits)?.[1] ?? ASSUMED_DESCRIPTOR_LIMIT);
-    } catch {
-      return ASSUMED_DESCRIPTOR_LIMIT;
-    }
+    return descriptorLimit();
   }
 
   private holdIfLarge(path: string): number | undefined {
+    if (process.platform !== 'linux') return undefined;
     try {
       if ((fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0) < MIB) return undefined;
       return this.descriptorLimit() >= AMPLE_DESCRIPTORS ? fs.openSync(path, O_RDONLY) : undefined;
