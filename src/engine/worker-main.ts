@@ -6,6 +6,7 @@ import type { JobContext } from './job/job.js';
 import { runJob } from './job/run-job.js';
 import { Layout } from './fs/file-names.js';
 import { GuardedFileSystem } from './fs/guarded-file-system.js';
+import { lockPackageFolder } from './fs/kernel-lock.js';
 import { NodeFileSystem } from './fs/node-file-system.js';
 import {
   CANCEL,
@@ -24,7 +25,8 @@ import { ReadServer } from './worker/read-server.js';
 import { tied } from './sharing/job-ties.js';
 import { watchedFileSystem } from './worker/watched-file-system.js';
 
-const { port, status, replyCount } = workerData as WorkerSetup;
+const { lockFolder, port, status, replyCount } = workerData as WorkerSetup;
+lockPackageFolder(lockFolder);
 const reads = new ReadServer();
 
 function contextFor(setup: TreeSetup): JobContext {

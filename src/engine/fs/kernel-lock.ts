@@ -15,6 +15,12 @@ const FAR_BYTE = 2 ** 40;
 const NEAR_BYTE = 16;
 
 let addon: Addon | undefined;
+let folder: string | undefined;
+
+/** Where the addon's package lies. A worker is told, since it lacks the preload that Yarn needs. */
+export function lockPackageFolder(told?: string): string | undefined {
+  return (folder ??= told ?? dependencyFolder('fs-native-extensions'));
+}
 
 /** The whole file, which is all that macOS offers. On Windows a lock also stops reads and writes. */
 export function lockedRange(
@@ -59,10 +65,10 @@ function load(): Addon {
   try {
     // There the addon would load, and its first call would end the process.
     if (process.versions.deno) throw new Error('Deno lacks a call that it needs; use Node');
-    const folder = dependencyFolder('fs-native-extensions');
-    if (!folder) throw new Error(`it is not installed; ${BUNDLER_HINT}`);
+    const home = lockPackageFolder();
+    if (!home) throw new Error(`it is not installed; ${BUNDLER_HINT}`);
     const loaded = { exports: {} as Addon };
-    process.dlopen(loaded, join(folder, 'prebuilds', platform, 'fs-native-extensions.node'));
+    process.dlopen(loaded, join(home, 'prebuilds', platform, 'fs-native-extensions.node'));
     return loaded.exports;
   } catch (cause) {
     throw new LsmError(

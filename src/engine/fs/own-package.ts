@@ -51,7 +51,13 @@ export function ownFile(...parts: string[]): string | undefined {
 export function dependencyFolder(packageName: string): string | undefined {
   const own = ownFolder();
   const [found] = installed(packageName, own ? [own] : startingFolders());
-  return found;
+  return found ?? (own && process.versions.pnp ? askYarn(packageName, own) : undefined);
+}
+
+/** Under Plug'n'Play there is no node_modules, and only `require` knows where a package lies. */
+function askYarn(packageName: string, from: string): string {
+  const { createRequire } = process.getBuiltinModule('node:module');
+  return dirname(createRequire(join(from, 'package.json')).resolve(packageName));
 }
 
 export const BUNDLER_HINT = `if the program is bundled, mark "${name}" as external and install it`;

@@ -1,5 +1,6 @@
 import type * as threads from 'node:worker_threads';
 import { elapsedMs } from '../base/sleep.js';
+import { lockPackageFolder } from '../fs/kernel-lock.js';
 import { ownFile } from '../fs/own-package.js';
 import {
   CANCEL,
@@ -45,7 +46,14 @@ export class Channel<Answer> {
     // Loaded only now: most processes never start a worker.
     this.threads = process.getBuiltinModule('node:worker_threads');
     const { port1, port2 } = new this.threads.MessageChannel();
-    const workerData: WorkerSetup = { path, port: port2, status: this.status, replyCount };
+    const lockFolder = lockPackageFolder();
+    const workerData: WorkerSetup = {
+      path,
+      lockFolder,
+      port: port2,
+      status: this.status,
+      replyCount,
+    };
     this.port = port1;
     this.worker = new this.threads.Worker(BOOTSTRAP, {
       eval: true,

@@ -34,6 +34,7 @@ export interface TreeSetup {
 export interface WorkerSetup {
   /** The worker's own code. */
   path: string;
+  lockFolder: string | undefined;
   replyCount: Int32Array;
   port: MessagePort;
   status: Int32Array;
