@@ -63,3 +63,26 @@ test('when flushes keep failing, writers get the error and memory stays bounded'
   }).toThrow(withCode('LSM_IO', { systemCode: 'ENOSPC' }));
   expect(engine.state.sealed).toHaveLength(3);
 });
+
+test('while Windows refuses to replace the manifest a flush fails, and afterwards all works', () => {
+  const fs = new SimulatedDisk('win32');
+  const engine = Engine.open('/db', { fs });
+  engine.put('a', '1');
+  const backupTool = fs.open('/db/MANIFEST', 'read');
+  expect(() => engine.flush()).toThrow(withCode('LSM_IO', { systemCode: 'EPERM' }));
+  backupTool.close();
+  engine.put('b', '2');
+  engine.compact();
+  expect(fs.list('/db').filter((name) => name.endsWith('.sst'))).toHaveLength(1);
+  const recovered = Engine.open('/db', { fs: fs.afterPowerCut(seeded(1)) });
+  expect(readAll(recovered).flat()).toEqual(['a', '1', 'b', '2']);
+});
+
+test('after a rename of the manifest that may have happened, writes are refused', () => {
+  const { fs, engine } = openWithOldData();
+  engine.put('a', '1');
+  fs.before = (call) => call === 'rename' && 'EIO';
+  expect(() => engine.flush()).toThrow(withCode('LSM_IO'));
+  fs.before = () => undefined;
+  expect(() => engine.put('b', '2')).toThrow(/until the tree is reopened/);
+});
