@@ -80,10 +80,10 @@ test('a pager that cannot be run is reported, and the shell goes on', async () =
 });
 
 test('edit lends the terminal to the editor, which a Ctrl-C does not take the shell from', async () => {
-  const VISUAL = `sh -c 'trap "echo caught" INT; stat -c "mode %a" "$0"; until read line; do :; done; echo "$line" > "$0"'`;
+  const VISUAL = `sh -c 'trap "echo caught" INT; ls -l "$0" | cut -c 1-10; until read line; do :; done; echo "$line" > "$0"'`;
   const shell = await openShell(treeOf([['k', 'old']]), { env: { VISUAL, EDITOR: 'false' } });
   shell.type('edit k\r');
-  await shell.sees('mode 600\n');
+  await shell.sees('-rw-------\n');
   shell.type(CTRL_C);
   await shell.sees('caught\n');
   shell.type('new\r');

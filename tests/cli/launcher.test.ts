@@ -10,7 +10,7 @@ function installedCopy() {
   for (const name of ['bin', 'dist']) {
     fs.cpSync(join(ROOT, name), join(root, name), { recursive: true, filter });
   }
-  fs.symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
+  fs.symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'), 'junction');
   return { dist: join(root, 'dist'), lsm: (...args) => node([join(root, 'bin/lsm.js'), ...args]) };
 }
 

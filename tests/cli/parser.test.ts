@@ -9,6 +9,7 @@ import { COMMANDS } from '../../src/commands/all-commands.js';
 import { quoteWord, splitWords } from '../../src/shell/words.js';
 import { UsageError } from '../../src/text/errors.js';
 import { longName } from '../../src/flags/flags.js';
+import { needsUnix } from '../support/unix.js';
 
 const SEEDED = { seed: 1, numRuns: 1000 };
 const parser = new Parser(COMMANDS, GENERAL_FLAGS, 0);
@@ -135,6 +136,7 @@ test('a quoted word splits back to itself', () => {
 });
 
 test('words are split as sh splits them', () => {
+  needsUnix('sh');
   const samples = fc.sample(
     fc.string({ unit: fc.constantFrom(...`ab \t'"\\#`), maxLength: 12 }),
     SEEDED,

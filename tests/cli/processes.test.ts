@@ -16,12 +16,15 @@ import {
   until,
 } from '../support/built.js';
 import { contentOf, filesOf, newTreePath, scratch } from '../support/folders.js';
+import { needsUnix } from '../support/unix.js';
 
-const bash = (script, ...args) =>
-  spawnSync('bash', ['--norc', '-c', script, 'bash', process.execPath, LSM, ...args], {
+function bash(script, ...args) {
+  needsUnix('bash');
+  return spawnSync('bash', ['--norc', '-c', script, 'bash', process.execPath, LSM, ...args], {
     env: ENV,
     encoding: 'utf8',
   });
+}
 
 describe('a piped shell', () => {
   test('answers each line before it waits for the next', async () => {
@@ -190,6 +193,7 @@ describe('several processes', () => {
   });
 
   test('reads need no write permission', () => {
+    needsUnix('modes');
     const path = newTreePath();
     lsm(path, 'set', 'a', '1');
     fs.chmodSync(join(path, '..'), 0o755);
@@ -207,6 +211,27 @@ describe('several processes', () => {
     expect(get.stdout).toBe('1\n');
     expect(set.stderr).toContain('EACCES');
   });
+});
+
+test('an argument that is not UTF-8 is stored as it is, or else with a warning', () => {
+  const { stdout, stderr } = bash(
+    `"$@" set k $'a\\xff'; "$@" get 6b --encoding hex`,
+    '-q',
+    newTreePath(),
+  );
+  expect([stdout, stderr]).toEqual(
+    process.platform === 'linux'
+      ? ['61ff\n', '']
+      : ['61efbfbd\n', expect.stringMatching(/^Warning: .*not UTF-8/)],
+  );
+});
+
+test("export refuses the tree's folder under another name", () => {
+  const [path, link] = [newTreePath(), newTreePath()];
+  lsm(path, 'set', 'a', '1');
+  fs.symlinkSync(path, link, 'junction');
+  expect(lsm(path, 'export', join(link, 'MANIFEST')).stderr).toContain("among the tree's own");
+  expect(lsm(path, 'get', 'a').stdout).toBe('1\n');
 });
 
 test('after 500 one-shot writes the files are few, and 64 descriptors are enough', () => {

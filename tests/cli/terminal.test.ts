@@ -15,6 +15,7 @@ import {
 } from '../support/built.js';
 import { newTreePath, scratch } from '../support/folders.js';
 import { CTRL_C, CTRL_D, CTRL_R, onTerminal, openShell, UP } from '../support/terminal.js';
+import { needsUnix } from '../support/unix.js';
 
 function treeWith(keys) {
   const path = newTreePath();
@@ -196,6 +197,7 @@ test('timing shows how long a command took', async () => {
 });
 
 test('work that takes over a second shows its progress', async () => {
+  needsUnix('mkfifo');
   const fifo = join(scratch(), 'slow.jsonl');
   spawnSync('mkfifo', [fifo]);
   const writer = fs.createWriteStream(fifo).on('error', () => {});

@@ -1,6 +1,7 @@
 // Each file in tests/transcripts is a session in a fresh folder: "$ " starts a shell command, "> "
 // goes on with it, and what follows is its output. Lines from stderr are marked "! ", and a status
 // other than 0 ends it as "[2]". LSM_UPDATE=1 rewrites the files with what the commands print now.
+// Commands keep to what macOS has too: bash 3.2, and BSD's tools, whose wc and od pad differently.
 
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
@@ -8,6 +9,7 @@ import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ENV, LSM, LSM_TREE, ROOT } from '../support/built.js';
 import { filesOf, scratch } from '../support/folders.js';
+import { needsUnix } from '../support/unix.js';
 
 const PRELUDE = `lsm() { "${process.execPath}" "${LSM}" "$@"; }; lsm-tree() { "${process.execPath}" "${LSM_TREE}" "$@"; };`;
 
@@ -41,8 +43,9 @@ const FILES = filesOf(join(ROOT, 'tests', 'transcripts'), '.txt').map((path) => 
 ]);
 
 test.each(FILES)('transcript: %s', async (_, path) => {
+  needsUnix('bash');
   const expected = fs.readFileSync(path, 'utf8');
-  const folder = fs.realpathSync(scratch());
+  const folder = scratch();
   let actual = '';
   for (const [typed] of expected.matchAll(/^## .*\n|^\$ .*\n(?:>(?: .*)?\n)*/gm)) {
     actual += typed;

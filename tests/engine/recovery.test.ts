@@ -123,7 +123,7 @@ test("other people's files in the folder are left alone", () => {
 
 test('a second open in one process is refused, also through a symlink', () => {
   const { tree, path } = openTree();
-  fs.symlinkSync(path, `${path}-link`);
+  fs.symlinkSync(path, `${path}-link`, 'junction');
   for (const other of [path, `${path}-link`]) {
     expect(() => LsmTree.open(other)).toThrow(withCode('LSM_LOCKED'));
   }

@@ -7,6 +7,7 @@ import { lsm, LsmTree, padded } from '../support/built.js';
 import { contentOf, filesOf, folderBytes, newTreePath, scratch } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 import { entriesAt, fill, openTree, withCode } from '../support/trees.js';
+import { needsUnix } from '../support/unix.js';
 
 const DISPLACED = withCode('LSM_IO', { message: expect.stringContaining('moved, replaced') });
 
@@ -19,6 +20,7 @@ function treeWith(entries, options, path = newTreePath()) {
 
 const WAYS_TO_REPLACE = {
   'a rename'(path, backup) {
+    needsUnix('to rename a folder that is in use');
     fs.renameSync(path, `${path}.old`);
     fs.renameSync(backup, path);
   },
@@ -48,11 +50,11 @@ test.each(Object.keys(WAYS_TO_REPLACE))('a backup restored by %s is left alone',
 test('neither a writer nor its workers follow a symlink that is pointed at another tree', () => {
   const [first, other, link] = [treeWith({}), treeWith({ a: 'other' }), newTreePath()];
   const before = contentOf(other);
-  fs.symlinkSync(first, link);
+  fs.symlinkSync(first, link, 'junction');
   const tree = LsmTree.open(link, { memtableBytes: 1 << 20 });
   fill(tree, 3000, (i) => [padded(i), 'v'.repeat(1000)]);
   fs.unlinkSync(link);
-  fs.symlinkSync(other, link);
+  fs.symlinkSync(other, link, 'junction');
   expect(() => tree.close()).toThrow(DISPLACED);
   expect(contentOf(other)).toEqual(before);
   expect(entriesAt(first)).toHaveLength(3000);
@@ -130,7 +132,7 @@ test("a plain copy does not write in the original's level folders, and a moved t
 
 test('a level folder that is given by a second name keeps its tables', () => {
   const [folder, link] = [scratch(), newTreePath()];
-  fs.symlinkSync(folder, link);
+  fs.symlinkSync(folder, link, 'junction');
   const path = treeWith({ a: '1' }, { levelDirs: [{ firstLevel: 0, folder }] });
   for (let i = 0; i < 2; i++) treeWith({}, { levelDirs: [{ firstLevel: 0, folder: link }] }, path);
   expect(entriesAt(path)).toEqual([['a', '1']]);
@@ -165,6 +167,7 @@ test('an idle reader pins only what it can see, however many writers and readers
 });
 
 test("new files take the tree's mode and owner, in workers, level folders and copies too", () => {
+  needsUnix('modes and owners');
   const [folder, uid] = [scratch(), process.getuid() || 1234];
   const levelDirs = [{ firstLevel: 0, folder }];
   const path = treeWith({}, { levelDirs, blobThresholdBytes: 500, memtableBytes: 1 << 20 });

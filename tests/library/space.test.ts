@@ -99,7 +99,8 @@ test('keys that expire just after a survey has found them alive go too', async (
   expect(tree.count()).toBe(0);
 });
 
-test.runIf(process.platform === 'linux')('reading workers let go of deleted tables', async () => {
+test('reading workers let go of deleted tables', async ({ skip }) => {
+  skip(process.platform !== 'linux', 'needs /proc');
   const { tree, path } = openTree({ threads: 2 });
   fill(tree, 5000, (i) => [padded(i), valueOf(i, 100)]);
   tree.flush();

@@ -1,10 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ENV, LSM, LSM_TREE, node, ROOT } from '../support/built.js';
 import { scratch } from '../support/folders.js';
 import { onTerminal } from '../support/terminal.js';
+import { needsUnix } from '../support/unix.js';
 
 function blocksOf(page, language) {
   const text = fs.readFileSync(join(ROOT, page), 'utf8');
@@ -13,21 +14,22 @@ function blocksOf(page, language) {
   return blocks.map(([, block]) => block);
 }
 
-/** A folder in which the package and its commands are installed. */
+/** A folder in which the package is installed, and which is on the path. */
 function project() {
   const cwd = scratch();
   fs.mkdirSync(join(cwd, 'node_modules'));
-  fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'));
+  fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'), 'junction');
   for (const name of ['keyv', 'unstorage']) {
     fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
   }
-  fs.symlinkSync(LSM, join(cwd, 'lsm'));
-  fs.symlinkSync(LSM_TREE, join(cwd, 'lsm-tree'));
-  return { cwd, env: { ...ENV, PATH: `${cwd}:${ENV.PATH}` } };
+  return { cwd, env: { ...ENV, PATH: `${cwd}${delimiter}${ENV.PATH}` } };
 }
 
 test.each(['README.md', 'docs/workloads.md'])('the commands in %s print what it shows', (page) => {
+  needsUnix('sh');
   const options = project();
+  fs.symlinkSync(LSM, join(options.cwd, 'lsm'));
+  fs.symlinkSync(LSM_TREE, join(options.cwd, 'lsm-tree'));
   for (const block of blocksOf(page, 'console')) {
     for (const [, command, output] of block.matchAll(/^\$ (.*)\n((?:(?!\$ ).*\n)*)/gm)) {
       expect(

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { needsUnix } from './unix.js';
 
 export const ROOT = join(import.meta.dirname, '..', '..');
 export const LSM = join(ROOT, 'bin', 'lsm.js');
@@ -15,11 +16,14 @@ export const { LsmLevel } = createRequire(import.meta.url)(join(ROOT, 'dist', 'l
 
 export const ENV = { PATH: process.env.PATH, LSM_HISTORY: '', LANG: 'C.UTF-8' };
 
+/** Windows knows TMPDIR as TEMP. */
+const envWith = (env) => ({ ...ENV, TEMP: env?.TMPDIR ?? process.env.TEMP, ...env });
+
 export function node(args, options = {}) {
   const { status, stdout, stderr } = spawnSync(process.execPath, args, {
     maxBuffer: 1 << 30,
     ...options,
-    env: { ...ENV, ...options.env },
+    env: envWith(options.env),
   });
   return { status, stdout: stdout.toString(), stderr: stderr.toString(), bytes: stdout };
 }
@@ -36,7 +40,7 @@ export function program(path, body) {
 
 /** A running process, killed when the test ends. */
 export function start(args, options = {}) {
-  const child = spawn(process.execPath, args, { ...options, env: { ...ENV, ...options.env } });
+  const child = spawn(process.execPath, args, { ...options, env: envWith(options.env) });
   const running = {
     child,
     stdout: '',
@@ -45,6 +49,7 @@ export function start(args, options = {}) {
     send: (text) => child.stdin.write(text),
     sees: (text) => until(() => running.stdout.includes(text), `${text} on stdout`),
     kill(signal = 'SIGKILL') {
+      if (signal !== 'SIGKILL') needsUnix(signal);
       child.kill(signal);
       return running.ended;
     },

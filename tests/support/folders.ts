@@ -5,7 +5,8 @@ import { onTestFinished } from 'vitest';
 
 /** A folder that is removed when the running test ends. */
 export function scratch(parent = tmpdir()) {
-  const folder = fs.mkdtempSync(join(parent, 'lsm-test-'));
+  // On macOS the temporary folder lies behind a link, and on Windows it may have a short name.
+  const folder = fs.realpathSync.native(fs.mkdtempSync(join(parent, 'lsm-test-')));
   onTestFinished(() => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
   return folder;
 }

@@ -13,7 +13,7 @@ export function projectWithPackage(edit = (worker) => worker) {
     fs.copyFileSync(join(ROOT, name), join(home, name));
   }
   // As with pnpm, its dependencies cannot be seen from the project.
-  fs.symlinkSync(join(ROOT, 'node_modules'), join(home, 'node_modules'));
+  fs.symlinkSync(join(ROOT, 'node_modules'), join(home, 'node_modules'), 'junction');
   const worker = edit(fs.readFileSync(join(ROOT, 'dist', 'worker.js'), 'utf8'));
   if (worker) fs.writeFileSync(join(home, 'dist', 'worker.js'), worker);
   return cwd;

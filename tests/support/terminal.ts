@@ -3,6 +3,7 @@ import pty from 'node-pty';
 import { onTestFinished } from 'vitest';
 import { ENV, LSM, until } from './built.js';
 import { newTreePath } from './folders.js';
+import { needsUnix } from './unix.js';
 
 export const [CTRL_C, CTRL_D, CTRL_R, CTRL_Z, UP] = ['\x03', '\x04', '\x12', '\x1a', '\x1b[A'];
 
@@ -15,6 +16,7 @@ export async function openShell(path = newTreePath(), options = {}, ...args) {
 
 /** A program on a real terminal. `sees` waits for text, and moves past it. */
 export function onTerminal(args, { env, cwd, cols = 100, file = process.execPath } = {}) {
+  needsUnix('a Unix terminal');
   const defined = Object.entries({ ...ENV, TERM: 'xterm', ...env }).filter(
     ([, value]) => value !== undefined,
   );
