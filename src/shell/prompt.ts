@@ -76,6 +76,12 @@ export class Prompt {
     for (const stream of [stdin, stdout]) stream.on('error', () => this.close());
     stdin.on('end', () => this.close());
     process.on('exit', () => this.close());
+    if (process.platform !== 'win32') return;
+    // Some consoles, such as Wine's, send Ctrl-C as a signal even in raw mode.
+    process.on('SIGINT', () => {
+      this.enqueue({ ctrl: true, name: 'c' });
+      this.feed();
+    });
   }
 
   /** The next line, or `undefined` after Ctrl-D or `close`. */

@@ -14,7 +14,10 @@ export async function runShell(
   openFirst(runner.session);
   // Stopped in the middle of a write, it would keep the others out.
   if (runner.session.options.engine.shared) suspendBetweenCalls();
-  const termination = new Termination();
+  // On Windows SIGINT can only be Ctrl-C, which the prompt takes as a key.
+  const termination = new Termination(
+    !isPiped && process.platform === 'win32' ? 'SIGINT' : undefined,
+  );
   const shell = new Shell(runner, { ...options, bail: isPiped && options.bail });
   try {
     if (isPiped) await runPiped(shell, termination.signal);

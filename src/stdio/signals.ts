@@ -8,8 +8,9 @@ export class Termination {
   private readonly controller = new AbortController();
   readonly signal: AbortSignal = this.controller.signal;
 
-  constructor() {
+  constructor(except?: keyof typeof NUMBERS) {
     for (const [name, number] of Object.entries(NUMBERS)) {
+      if (name === except) continue;
       // Once only: a second signal ends a process that is slow to tidy up.
       process.once(name, () => {
         this.status ??= 128 + number;
