@@ -9,6 +9,9 @@ const NUMBER = /^([-+]?)(?=\.?\d)(\d*)\.?(\d*)(?:e([-+]?\d+))?$/i;
 /** Numbers of up to so many digits are the same only if their doubles are. */
 const EXACT_DIGITS = 15;
 
+/** These would compare with a text that starts with `<` or `>`. After `==`, one may. */
+const MISSPELT: Record<string, string> = { '<>': '!=', '=>': '>=', '=<': '<=' };
+
 export class Condition {
   private readonly bytes: Slice;
   /** NaN if the text is no number. */
@@ -63,6 +66,8 @@ export function parseCondition(text: string): Condition {
       "expected a field, one of = != < <= > >=, and a text, in quotes: 'age>=18'",
     );
   }
+  const meant = /^<>|^=[<>](?= *[-+.]?\d)/.exec(operator + operand)?.[0];
+  if (meant) throw new UsageError(`${meant} is no operator; write ${MISSPELT[meant]}`);
   return new Condition(
     parsePath(path.trim()),
     operator,
