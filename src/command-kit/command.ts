@@ -65,6 +65,7 @@ interface Definition<Names extends string, F extends Flags> {
   group?: (typeof GROUPS)[number];
   summary: string;
   example: string;
+  moreExamples?: readonly string[];
   operands?: readonly Names[];
   /** What help calls the operands, if not by their names. */
   usage?: string;

@@ -33,17 +33,19 @@ export function commandHelp(command: Command): string[] {
     ...(flags.length > 0 ? ['', 'Options:', ...columns(flags)] : []),
     '',
     `Example: ${command.example}`,
+    ...(command.moreExamples ?? []).map((example) => `         ${example}`),
   ];
 }
 
 export function helpFields(command: Command): object {
-  const { name, aliases = [], summary, example, flags } = command;
+  const { name, aliases = [], summary, example, moreExamples, flags } = command;
   return {
     name,
     aliases,
     usage: usageOf(command),
     summary,
     example,
+    more_examples: moreExamples,
     options: Object.keys(flags).map(longName),
   };
 }

@@ -15,7 +15,8 @@ export const exportCommand = defineCommand({
   name: 'export',
   group: 'Import and export',
   summary: 'Write every entry to a file, or to stdout',
-  example: "export adults.csv --where 'age>=18' --fields name,email",
+  example: 'export backup.jsonl.gz',
+  moreExamples: ["export adults.csv --where 'age>=18' --fields name,email"],
   operands: ['file?'],
   flags: {
     format: FORMAT_FLAG,

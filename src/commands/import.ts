@@ -20,6 +20,11 @@ export const importCommand = defineCommand({
   group: 'Import and export',
   summary: 'Load a file, a tree or a LevelDB folder, all of it or nothing',
   example: 'import people.csv --key email',
+  moreExamples: [
+    "import zone.tab --no-header --comment '#' --key 3",
+    "import ./backup --match 'user:*' --if-absent",
+    'import ./backup --strip-prefix user: --prefix old-user:',
+  ],
   operands: ['file'],
   flags: IMPORT_FLAGS,
   access: 'write',

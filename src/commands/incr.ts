@@ -15,7 +15,8 @@ export const incr = defineCommand({
   name: 'incr',
   group: 'Core',
   summary: 'Add to a number in one step; a missing key is 0',
-  example: 'incr visits 10 --ttl 1m',
+  example: 'incr visits 10',
+  moreExamples: ['incr requests:7 --ttl 1m'],
   operands: ['key', 'by?'],
   flags: {
     ttl: valued('TIME', 'Expire after this long, if the key has no expiry yet', parseTtlMs),

@@ -21,6 +21,10 @@ export const set = defineCommand({
   group: 'Core',
   summary: 'Set a key to a value',
   example: "set greeting 'hello world'",
+  moreExamples: [
+    'set session:42 busy --ttl 1h30m --keep-ttl',
+    'set user:7 --field address.city Oslo',
+  ],
   operands: ['key', 'value?'],
   usage: '<key> <value>',
   flags: {
@@ -123,6 +127,7 @@ export const expire = defineCommand({
   group: 'Core',
   summary: "Give a key a new time to live, or 'never'",
   example: 'expire session:42 1h30m',
+  moreExamples: ['expire session:42 never'],
   operands: ['key', 'time'],
   access: 'write',
   isDestructive: true,

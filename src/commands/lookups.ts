@@ -21,7 +21,12 @@ export const get = defineCommand({
   name: 'get',
   group: 'Core',
   summary: "Print a key's value",
-  example: 'get user:7 --field address.city',
+  example: 'get greeting',
+  moreExamples: [
+    'get user:7 --field address.city',
+    "get 'id\\x00\\xff' --encoding escaped",
+    'get \'["cpu",42]\' --keyspace metrics',
+  ],
   operands: ['key'],
   flags: {
     raw: toggle('The exact bytes and no newline; status 3 if the key is missing'),

@@ -19,6 +19,7 @@ export const watch = defineCommand({
   group: 'Looking inside',
   summary: 'Print each change as any process makes it',
   example: 'watch job: -n 10',
+  moreExamples: ["watch --match 'user:*:name' --json"],
   operands: ['prefix?'],
   flags: {
     limit: valued('N', 'End after N changes', parseCount, 'n'),

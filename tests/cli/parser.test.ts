@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { PROGRAM_FLAGS } from '../../src/cli/program-flags.js';
 import { GENERAL_FLAGS } from '../../src/dispatch/general-flags.js';
 import { looksLikeOption, Parser, toInvocation } from '../../src/dispatch/parser.js';
+import { commandHelp } from '../../src/command-kit/help.js';
 import { COMMANDS } from '../../src/commands/all-commands.js';
 import { quoteWord, splitWords } from '../../src/shell/words.js';
 import { UsageError } from '../../src/text/errors.js';
@@ -156,8 +157,27 @@ test('words are split as sh splits them', () => {
   expect(spawnSync('sh', { input, encoding: 'utf8' }).stdout).toBe(shown.join(''));
 });
 
-test.each(COMMANDS)('the example of $name is a valid use of it', async (command) => {
-  expect(
-    toInvocation(COMMANDS, await parser.parse(splitWords(command.example).words)).command,
-  ).toBe(command);
+test.each(COMMANDS)('the examples of $name are valid uses of it', async (command) => {
+  for (const example of [command.example, ...(command.moreExamples ?? [])]) {
+    const parsed = await parser.parse(splitWords(example).words);
+    expect(toInvocation(COMMANDS, parsed).command).toBe(command);
+  }
+});
+
+test.each([
+  ['get', '--field', '--encoding escaped', '--keyspace'],
+  ['set', '--field', '--keep-ttl', '1h30m'],
+  ['expire', 'never'],
+  ['incr', '--ttl'],
+  ['scan', '--where', '--fields'],
+  ['range', '--where', '--fields'],
+  ['count', '--where'],
+  ['export', '--where', '--fields'],
+  ['import', '--match', '--if-absent', '--strip-prefix'],
+  ['del-prefix', '--dry-run'],
+  ['del-range', '--dry-run'],
+  ['watch', '-n', '--match', '--json'],
+])('the help of %s has an example of each way to use it', (name, ...ways) => {
+  const help = commandHelp(COMMANDS.find((command) => command.name === name)).join('\n');
+  for (const way of ways) expect(help.slice(help.indexOf('Example:'))).toContain(way);
 });
