@@ -38,7 +38,7 @@ export const importCommand = defineCommand({
     let input: ImportInput | undefined;
     try {
       input = await openImportInput(context, file, flags);
-      await (flags.dryRun ? rehearse(context, input) : load(context, input));
+      await (flags.dryRun ? rehearse(context, input) : load(context, input, flags.ifAbsent));
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
       throw new DataError(
@@ -50,10 +50,10 @@ export const importCommand = defineCommand({
   },
 });
 
-async function load(context: Context, input: ImportInput): Promise<void> {
+async function load(context: Context, input: ImportInput, ifAbsent = false): Promise<void> {
   const { session, out } = context;
   const pacer = context.pacer('importing');
-  const ingestion = new Ingestion(session.engine);
+  const ingestion = new Ingestion(session.engine, ifAbsent);
   let importer: Importer;
   let snapshot!: Snapshot;
   try {
@@ -66,9 +66,11 @@ async function load(context: Context, input: ImportInput): Promise<void> {
     ingestion.abort();
   }
   pacer.end();
-  const { imported, skipped } = importer;
   // The import is whole already, so from here on Ctrl-C only ends the wait.
-  await warnOfRepeatedKeys(context, snapshot, ingestion.firstSeqno, imported);
+  await warnOfRepeatedKeys(context, snapshot, ingestion.firstSeqno, importer.imported);
+  importer.imported -= ingestion.yieldedKeys;
+  importer.present += ingestion.yieldedKeys;
+  const { imported, skipped } = importer;
   await awaitCompaction(context, session.engine.settleAsync(context.pacer().signal));
   out.ok(`${counted(imported, 'record')} imported${skippedNote(importer)}`, {
     imported,

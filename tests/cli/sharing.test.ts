@@ -85,3 +85,38 @@ test('a shell beside a program that does not share names --read-only while it wa
   await until(() => piped.stderr.includes('--read-only'));
   expect(lsm(path, '--lock-timeout', '1ms').stderr).toContain(`lsm ${path} --read-only`);
 });
+
+test.each([[[]], [['-b']]])(
+  'import --if-absent spares what others write meanwhile %j',
+  async (kind) => {
+    const path = newTreePath();
+    const run = (...args) => lsm(path, ...kind, ...args).stdout;
+    const long = 'new'.repeat(1000);
+    run('set', 'k0', 'kept');
+    const importer = start([LSM, path, ...kind, 'import', '-', '--if-absent', '--format', 'jsonl']);
+    // More than a pipe holds and than is read to tell the layout, so the first keys have been checked.
+    const records = lines(3000, (i) => JSON.stringify({ key: `k${i}`, value: 'old'.padEnd(1000) }));
+    await new Promise((resolve) => importer.child.stdin.write(records, resolve));
+    run('set', 'k1', long, '--ttl', '1h');
+    run('set', 'k2', 'deleted');
+    run('del-range', 'k2', 'k20');
+    run('compact');
+    run('set', 'k3', 'new');
+    run('set', 'other', 'new');
+    importer.child.stdin.end();
+    expect(await importer.ended).toBe(0);
+    expect(importer).toMatchObject({
+      stdout: 'OK (2997 records imported, 3 already there)\n',
+      stderr: '',
+    });
+    expect(['k0', 'k1', 'k2', 'k3', 'other'].map((key) => run('get', key).trim())).toEqual([
+      'kept',
+      long,
+      'old',
+      'new',
+      'new',
+    ]);
+    expect(run('ttl', 'k1')).toMatch(/^(1h|5\dm) /);
+    expect(lsm(path, 'verify').status).toBe(0);
+  },
+);

@@ -6,6 +6,8 @@ import { OperationReader, WriteBatch } from '../base/write-batch.js';
 import { flushJob, renumberingJob } from '../compaction/make-job.js';
 import { type Job, type JobResult, resultBytes } from '../job/job.js';
 import { Memtable, roomNeeded } from '../memtable/memtable.js';
+import { Scanner } from '../read/scanner.js';
+import { View } from '../read/view.js';
 import type { JobRunner } from '../worker/job-runner.js';
 import { arenaPool } from '../memtable/arena-pool.js';
 import type { Engine } from './engine.js';
@@ -21,11 +23,14 @@ const SEQNOS_PER_MS = 2000;
 /**
  * Puts any number of pairs, all or nothing, without the log. They are sorted into tables that no
  * manifest names, and `commit` adds those to level 0 in one change. Until `commit` or `abort`,
- * this process makes no other write. Those of other processes count as earlier.
+ * this process makes no other write. Those of other processes count as earlier, unless it `yields`.
  */
 export class Ingestion {
   /** That of its first pair. */
   firstSeqno: number;
+  /** How many of its keys it has left to other processes. */
+  yieldedKeys = 0;
+  private readonly startSeqno: number;
   private readonly state: TreeState;
   private readonly writer: Writer;
   private readonly runner: JobRunner;
@@ -39,14 +44,17 @@ export class Ingestion {
   private userBytes = 0;
   private isOver = false;
 
-  constructor(private readonly engine: Engine) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly yields = false,
+  ) {
     this.state = engine.state;
     this.writer = engine.writer();
     this.writer.checkWritable();
     engine.flush();
     this.runner = this.state.newRunner('import');
     engine.withTurn(() => this.state.peers.startWork('import'));
-    this.firstSeqno = this.nextSeqno = engine.endSeqno();
+    this.startSeqno = this.firstSeqno = this.nextSeqno = engine.endSeqno();
     this.writer.reservedBy = 'an import';
   }
 
@@ -73,6 +81,7 @@ export class Ingestion {
       if (this.isOvertaken()) return false;
       // Level 0 is searched after the memtables, so those must hold nothing older.
       engine.flush();
+      if (this.yields) this.repeatLaterWrites();
       this.install();
       onInstalled?.();
       return true;
@@ -103,6 +112,30 @@ export class Ingestion {
 
   private isOvertaken(): boolean {
     return this.staged.tables.length > 0 && this.state.nextSeqno > this.firstSeqno;
+  }
+
+  /** Puts what others have since written under its keys on top of its own pairs. */
+  private repeatLaterWrites(): void {
+    const { engine, startSeqno } = this;
+    if (this.staged.tables.length === 0 || engine.endSeqno() === startSeqno) return;
+    const { context, manifest } = engine.view();
+    const levels = manifest.levels.map((run) => run.filter((table) => table.endSeqno > startSeqno));
+    const theirs = new View(context, [], { ...manifest, levels });
+    const runs = this.staged.tables.map((table) => [table]);
+    const ours = new View(context, [], { ...manifest, levels: runs, rangeTombstones: [] });
+    const scanner = new Scanner(theirs, engine.endSeqno(), engine.nowMs(), {}, false);
+    try {
+      while (scanner.next()) {
+        const { entry } = scanner;
+        if (entry.seqno < startSeqno || !ours.get(entry.key, Infinity, 0)) continue;
+        this.put(entry.key, scanner.value(), entry.expiresAtMs());
+        this.yieldedKeys++;
+      }
+    } finally {
+      scanner.close();
+    }
+    this.startFlush(true);
+    this.finishFlush();
   }
 
   private install(): void {
