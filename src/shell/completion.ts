@@ -85,22 +85,24 @@ function candidates(context: Context, before: string[], partial: string): Candid
   if (wanted === 'name' && before.at(-1) === '--keyspace') return { words: keyspaceNames(context) };
   const codec = codecOn(context, before);
   if (['path', 'paths', 'condition'].includes(wanted)) {
-    const { prefix, key } = operandsOn(command, before);
-    return { words: fieldPaths(context, codec, { prefix, key }, partial), isOpen: true };
+    const place = { prefix: optionOn(before, '--prefix'), ...operandsOn(command, before) };
+    return { words: fieldPaths(context, codec, place, partial), isOpen: true };
   }
   return KEY_OPERANDS.includes(wanted) ? keyNames(context, codec, partial) : { words: [] };
 }
 
 /** The codec in force, as the line's own options change it. */
 function codecOn(context: Context, before: string[]): Codec {
-  const [encoding, keyspace] = ['--encoding', '--keyspace'].map((option) => {
-    const at = before.findLastIndex((word) => word.split('=', 1)[0] === option);
-    return at < 0 ? undefined : before[at].slice(option.length + 1) || before[at + 1];
-  });
+  const [encoding, keyspace] = [optionOn(before, '--encoding'), optionOn(before, '--keyspace')];
   const usual = context.codec();
   const codec = encoding ? CODECS[GENERAL_FLAGS.encoding.parse(encoding)] : usual;
   const keys = keyspace ? GENERAL_FLAGS.keyspace.parse(keyspace) : keyspaceOf(usual);
   return keys ? { ...codec, keys } : codec;
+}
+
+function optionOn(before: string[], option: string): string | undefined {
+  const at = before.findLastIndex((word) => word.split('=', 1)[0] === option);
+  return at < 0 ? undefined : before[at].slice(option.length + 1) || before[at + 1];
 }
 
 /** The operands that have been typed, by name. */

@@ -82,17 +82,20 @@ export function keyspaceNames({ session }: Context): string[] {
   return keys.flatMap((key) => named(key)?.name ?? []);
 }
 
-/** The ways to go on with the last path in `partial`, by a key's value or the first under a prefix. */
+/** The ways to go on with the last path in `partial`, by a key's value or the first ones selected. */
 export function fieldPaths(
   { session }: Context,
   { keys }: Codec,
-  { key, prefix }: { key?: string; prefix?: string },
+  { key, prefix, start }: { key?: string; prefix?: string; start?: string },
   partial: string,
 ): string[] {
   const [, earlier = '', parent] = /^(.*,)?(?:(.*)\.)?/s.exec(partial) ?? [];
   const path = parent === undefined ? undefined : new JsonPath(parent);
   const [members, names] = [new JsonMembers(), new Set<string>()];
-  const scanner = session.engine.scan(keys.range(key ?? prefix));
+  const range = keys.range(key ?? prefix);
+  const scanner = session.engine.scan(
+    start ? { ...range, start: Buffer.from(keys.parse(start)) } : range,
+  );
   try {
     for (let left = key === undefined ? SAMPLED_VALUES : 1; left > 0 && scanner.next(); left--) {
       if (!members.read(scanner.value())) continue;

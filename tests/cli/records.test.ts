@@ -11,6 +11,7 @@ function treeOfRecords() {
   tree.put('u:1', JSON.stringify({ name: '李雷', home: { city: 'Oslo' }, bio: 'x'.repeat(200) }));
   tree.put('u:22', JSON.stringify({ name: 'Eve\x1b[2J', bio: 'short' }));
   tree.put('raw\0key', '');
+  for (let i = 0; i < 30; i++) tree.put(`log:${i}`, '{"level":1}');
   const metrics = tree.keyspace('metrics');
   for (let i = 100; i <= 1000; i++) metrics.put(['cpu', i], { load: i });
   metrics.put(['disk', 'sda'], 1);
@@ -44,6 +45,8 @@ test('Tab completes fields, keyspaces, and keys in their notation', async () => 
     ['get u:1 --field home.', 'home.city'],
     ['scan u: --fields bio,n', 'bio,name'],
     ['count u: --where b', 'bio'],
+    ['range u:1 u:9 --where h', 'home'],
+    ['export --prefix u: --fields n', 'name'],
     ['get --keyspace m', 'metrics '],
     ['get --keyspace metrics \'["d', '\'["disk","sda"]\' '],
     ['get --keyspace metrics \'["c', '\'["cpu",\''],
