@@ -1,8 +1,10 @@
 // Records and changes as a person sees them, on 80 columns.
 
+import fs from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { LsmTree, lsm, padded } from '../support/built.js';
-import { newTreePath } from '../support/folders.js';
+import { LSM, LsmTree, lsm, padded, start, until } from '../support/built.js';
+import { filesOf, newTreePath, scratch } from '../support/folders.js';
 import { CTRL_C, openShell } from '../support/terminal.js';
 
 function treeOfRecords() {
@@ -100,4 +102,26 @@ test('watch shows a change at once, past the pager, and Ctrl-C keeps the shell',
   shell.type(CTRL_C);
   await shell.sees('lsm> ');
   expect(await shell.run('count')).toBe('1\n');
+});
+
+test('a watch that goes on lets go of the tables that it began with', async () => {
+  const [path, preload] = [treeOfRecords(), join(scratch(), 'hurry.cjs')];
+  fs.writeFileSync(
+    preload,
+    'const every = setInterval; globalThis.setInterval = (run, ms) => every(run, ms / 1000);',
+  );
+  const [table] = filesOf(path, '.sst');
+  const watcher = start(['-r', preload, LSM, path, 'watch', 'last']);
+  await until(() => watcher.stderr.includes('Watching'));
+  const tree = LsmTree.open(path);
+  tree.put('u:1', 'new');
+  tree.compact();
+  await until(() => {
+    tree.put('u:1', 'newer');
+    tree.flush();
+    return !fs.existsSync(table);
+  }, 'the old table to go');
+  tree.put('last', '1');
+  tree.close();
+  await watcher.sees('+ last = 1\n');
 });
