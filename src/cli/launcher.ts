@@ -14,13 +14,13 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { Script } from 'node:vm';
-import { crc32 } from 'node:zlib';
 import type * as program from './main.js';
 
 const BUNDLE_PATH = join(__dirname, 'lsm.js');
 const [OPENING, CLOSING] = ['(function (module, require, __dirname) {', '\n})'];
-/** A file of bytecode starts with a checksum of the source and the bytecode together. */
-const CHECKSUM_BYTES = 4;
+/** The source as it was when the bytecode was made. */
+const COMPILED_PATH = join(__dirname, 'source.bytecode');
+const PIECE_BYTES = 64 * 1024;
 /** Loading takes time by size, so these get bytecode without the write path. A wrong guess is only slower. */
 const READS = ['get', 'scan', 'range', 'count', 'exists', 'ttl'];
 
@@ -67,14 +67,31 @@ function load(
   return { main: bundle.exports.main, script };
 }
 
-/** V8 checks only the source's length: it would run damaged bytecode, or that of an older bundle. */
+/**
+ * V8 checks only the source's length: it would run damaged bytecode, or that of an older bundle.
+ * So both are compared with copies, which takes far less time than to load zlib for a checksum.
+ */
 function savedBytecode(source: Buffer, use: Use): Buffer | undefined {
   try {
-    const file = readFileSync(bytecodePath(use));
-    const bytecode = file.subarray(CHECKSUM_BYTES);
-    return file.readUInt32LE() === crc32(bytecode, crc32(source)) ? bytecode : undefined;
+    const path = bytecodePath(use);
+    const bytecode = readFileSync(path);
+    return holds(`${path}-copy`, bytecode) && holds(COMPILED_PATH, source) ? bytecode : undefined;
   } catch {
     return undefined;
+  }
+}
+
+function holds(path: string, bytes: Buffer): boolean {
+  const descriptor = openSync(path, 'r');
+  try {
+    const piece = Buffer.allocUnsafe(PIECE_BYTES);
+    let at = 0;
+    for (let length; (length = readSync(descriptor, piece, 0, PIECE_BYTES, null)); at += length) {
+      if (!piece.subarray(0, length).equals(bytes.subarray(at, at + length))) return false;
+    }
+    return at === bytes.length;
+  } finally {
+    closeSync(descriptor);
   }
 }
 
@@ -87,15 +104,14 @@ export function main(): Promise<number> {
 /** For the build. V8 compiles a function when it is first called, so the common ones are run first. */
 export async function saveBytecode(): Promise<void> {
   for (const name of readdirSync(__dirname)) {
-    if (name.endsWith('.bytecode')) rmSync(join(__dirname, name));
+    if (name.includes('.bytecode')) rmSync(join(__dirname, name));
   }
   const source = readSource();
+  writeFileSync(COMPILED_PATH, source);
   const { main, script } = load(source);
   const save = (use: Use): void => {
     const bytecode = script.createCachedData();
-    const checksum = Buffer.alloc(CHECKSUM_BYTES);
-    checksum.writeUInt32LE(crc32(bytecode, crc32(source)));
-    writeFileSync(bytecodePath(use), Buffer.concat([checksum, bytecode]));
+    for (const end of ['', '-copy']) writeFileSync(bytecodePath(use) + end, bytecode);
   };
   const folder = mkdtempSync(join(__dirname, 'warm-up-'));
   try {

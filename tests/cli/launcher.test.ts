@@ -34,6 +34,18 @@ test("an edit that keeps the bundle's length takes effect", () => {
   expect(lsm(newTreePath(), 'get', 'k').stdout).toBe('(NOT FOUND)\n');
 });
 
+test('a get and a set load no zlib, and so none of the streams', () => {
+  const [path, preload] = [newTreePath(), join(scratch(), 'report.cjs')];
+  fs.writeFileSync(
+    preload,
+    "process.on('exit', () => require('fs').writeSync(1, `${process.moduleLoadList.includes('NativeModule zlib')}`));",
+  );
+  const loads = (...args) => node(['-r', preload, LSM, path, '-q', ...args]).stdout;
+  expect(loads('set', 'k', 'v')).toBe('false');
+  expect(loads('get', 'k')).toBe('v\nfalse');
+  expect(loads('export', join(scratch(), 'all.jsonl.gz'))).toBe('true');
+});
+
 test('a one-shot with values for its options loads no yargs', () => {
   const preload = join(scratch(), 'report.cjs');
   fs.writeFileSync(
