@@ -8,6 +8,7 @@ import { ClassicLevel } from 'classic-level';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ENV, LSM, LsmTree, lsm, node, ROOT } from '../support/built.js';
 import { folderBytes, scratch } from '../support/folders.js';
+import { needsUnix } from '../support/unix.js';
 
 const [, ...RECIPES] = fs.readFileSync(join(ROOT, 'docs', 'recipes.md'), 'utf8').split(/^## /m);
 const PRELUDE = `lsm() { "${process.execPath}" "${LSM}" "$@"; }`;
@@ -15,6 +16,7 @@ const PRELUDE = `lsm() { "${process.execPath}" "${LSM}" "$@"; }`;
 /** A test of the recipe with this title, in a folder with a tree `db` and a script `job`. */
 function recipe(title, body) {
   test(title, async () => {
+    needsUnix('sh');
     const text = RECIPES.find((each) => each.startsWith(`${title}\n`));
     const code = (language) => text.split(`\`\`\`${language}\n`)[1].split('```')[0];
     const cwd = scratch();
@@ -30,7 +32,7 @@ function recipe(title, body) {
   return title;
 }
 
-describe.skipIf(process.platform === 'win32')('recipe', () => {
+describe('recipe', () => {
   const tested = [
     recipe('A counter', async ({ run }) => {
       const ids = await Promise.all([1, 2, 3].map(() => run('echo $id')));
