@@ -8,7 +8,7 @@ import { damaged, LsmError } from './errors.js';
 export const STAMP_BYTES = 12;
 
 const MAGIC = { manifest: 'LSMM', log: 'LSML', table: 'LSMT', blob: 'LSMB' } as const;
-/** The last version in which each kind of file changed. */
+/** Logs have gained markers since version 1. The manifest's version keeps earlier readers out. */
 const VERSIONS = { manifest: 3, log: 1, table: 2, blob: 1 };
 type StampKind = keyof typeof MAGIC;
 
