@@ -39,7 +39,7 @@ export interface Finding {
 export type Drain = (reason: string) => Plan;
 
 /** What no table points to any more in the blob files, keys included. */
-export const garbageBytes = remembered((blobs: Manifest['blobs']): number =>
+const garbageBytes = remembered((blobs: Manifest['blobs']): number =>
   sum(blobs, ({ fileBytes, liveBytes, valueBytes }) => fileBytes * (1 - liveBytes / valueBytes)),
 );
 

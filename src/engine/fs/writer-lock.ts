@@ -5,6 +5,7 @@ import { delay } from '../base/timers.js';
 import { QUEUE_NAME, SHARERS_NAME, WRITER_LOCK_NAME } from './file-names.js';
 import { type FileSystem, readUpTo } from './file-system.js';
 import { LockFile } from './lock-file.js';
+import { isPinned } from './reader-pins.js';
 
 const NOTE_BYTES = 16;
 const [LEAST_PAUSE_MS, MOST_PAUSE_MS] = [0.05, 1];
@@ -75,8 +76,7 @@ export class WriterLock {
 
   /** Whether any process has the tree open as shared. Only the holder of the lock may ask. */
   hasSharers(): boolean {
-    const sharers = LockFile.find(this.fs, join(this.folder, SHARERS_NAME), 'write');
-    return sharers?.using((file) => file.isHeldByOthers()) ?? false;
+    return isPinned(this.fs, this.folder, SHARERS_NAME);
   }
 
   signIn(): void {

@@ -1,8 +1,8 @@
 import { closed } from '../base/errors.js';
 import type { KeyRange } from '../base/key-range.js';
 import type { Writer } from '../commit/writer.js';
-import { total } from '../manifest/levels.js';
 import type { Counters } from '../manifest/manifest.js';
+import { storedBytes } from '../manifest/space.js';
 import { retune, type Tuning } from '../manifest/tuning.js';
 import type { OpenFolder } from '../open/open-folder.js';
 import type { Settings } from '../open/settings.js';
@@ -64,9 +64,7 @@ export abstract class TreeReader extends Reader {
   get storedBytes(): number {
     const { state } = this;
     return (
-      total(state.manifest.levels, 'fileBytes') +
-      total(state.manifest.levels, 'blobBytes') +
-      sum(state.logged(), ({ log }) => log?.sizeBytes ?? 0)
+      storedBytes(state.manifest.levels) + sum(state.logged(), ({ log }) => log?.sizeBytes ?? 0)
     );
   }
 
