@@ -161,6 +161,21 @@ test('small flushes of rising keys are not merged with each other for nothing', 
   expect(engine.counters().tree.compactionBytes).toBe(0);
 });
 
+test('a small table left in level 0 does not make later ones merge with what lies between', () => {
+  const engine = quickEngine({ tuning: { memtableBytes: MEMTABLE } });
+  const random = seeded(1);
+  const flush = (first, count) => {
+    for (let i = first; i < first + count; i++) engine.put(padded(i), random.bytes(100));
+    engine.flush();
+    engine.settle();
+  };
+  for (let i = 1; i <= 4; i++) flush(i * 1000, 220);
+  flush(0, 2);
+  for (let i = 5; i <= 12; i++) flush(i * 1000, 220);
+  expect(engine.counters().tree.compactionBytes).toBe(0);
+  expect(engine.view().runs.length).toBeLessThan(4);
+});
+
 test('long keys are compressed beside values that have a dictionary', () => {
   const engine = quickEngine();
   const random = seeded(1);

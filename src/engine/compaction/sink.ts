@@ -84,9 +84,9 @@ export function moveLoners(
     [...upper, target].every(({ tables }) =>
       overlapping(tables, table.smallest, table.largest).every((other) => other === table),
     );
-  if (upper.length > MAX_MERGE_WIDTH || upper.every(({ tables }) => tables.length === 1)) {
-    return undefined;
-  }
+  const isOneLarge = ({ tables }: PlacedRun): boolean =>
+    tables.length === 1 && planner.geometry.areLarge(tables);
+  if (upper.length > MAX_MERGE_WIDTH || upper.every(isOneLarge)) return undefined;
   const loners = upper.map((run) => ({ ...run, tables: run.tables.filter(isLoner) }));
   return tablesOf(loners).length > 0 ? planner.plan('move', reason, loners, target) : undefined;
 }
