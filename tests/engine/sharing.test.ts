@@ -122,6 +122,21 @@ test.each([
   expect([named(fs, '.sst').length, readAll(first).join(' ')]).toEqual([1, 'a,7']);
 });
 
+test('a merge that was due at the open is done, though writes neither pause nor fill a memtable', async () => {
+  const fs = new SimulatedDisk();
+  for (let i = 0; i < 8; i++) {
+    const engine = Engine.open('/db', { fs });
+    engine.put('a', `${i}`);
+    engine.close('flush');
+  }
+  const engines = [openShared(fs), openShared(fs)];
+  await until(() => {
+    for (const engine of engines) engine.put('b', 'v');
+    return engines[0].counters().tree.compactions > 0;
+  });
+  expect(engines[0].counters().tree).toMatchObject({ flushes: 8, compactions: 1 });
+});
+
 test('the merge of a process that dies is taken up at once', () => {
   const fs = new SimulatedDisk();
   const [process, holds] = [fs.process(), (job) => !job.memtable];

@@ -69,6 +69,11 @@ export class Compactions {
     return this.measured.backlog;
   }
 
+  /** Whether the tree as it is now has not yet been found to be in shape. */
+  get mayBeDue(): boolean {
+    return this.state.manifest !== this.inShape;
+  }
+
   get isAsked(): boolean {
     return this.requests.length > 0;
   }

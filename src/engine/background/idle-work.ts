@@ -128,7 +128,9 @@ export class IdleWork {
       ((mayPick && this.flushWouldFreeSpace()) ||
         (quietMs >= MEMORY_IDLE_MS && this.hasLargeMemtable()));
     if (!isAtRest) compactions.isAtRest = false;
-    if (mayPick || seals || !scheduler.isIdle || state.sealed.length > 0) {
+    // A trickle of writes brings neither rest nor a flush.
+    const isLeftOver = !isAtRest && compactions.mayBeDue;
+    if (mayPick || isLeftOver || seals || !scheduler.isIdle || state.sealed.length > 0) {
       scheduler.advance(() => {
         compactions.isAtRest = isAtRest;
         this.isExpiryDue &&= !isAtRest;
