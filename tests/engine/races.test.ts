@@ -98,6 +98,24 @@ test('files are deleted while a reader is still reading the logs, and it loses n
   ]);
 });
 
+test('files are deleted while a reader refreshes', () => {
+  const fs = new SimulatedDisk();
+  const writer = Engine.open('/db', { fs });
+  const reader = Engine.open('/db', { fs, readOnly: true });
+  let tables;
+  fs.list = (path) => {
+    delete fs.list;
+    for (let i = 0; i < 5; i++) {
+      writer.put('a', `${i}`);
+      writer.compact();
+    }
+    tables = fs.list(path).filter((name) => /sst|wal/.test(name));
+    return fs.list(path);
+  };
+  reader.refresh();
+  expect([tables.length, reader.get('a').text()]).toEqual([1, '4']);
+});
+
 test.each([
   ['a read', (engine) => engine.get('a')],
   ['the start of a watch', (engine) => new LogFeed('/db', engine.settings, {}).close()],

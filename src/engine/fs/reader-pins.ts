@@ -1,6 +1,6 @@
 // Each generation of the manifest has a pin: a small file that lists its tables and blob files.
-// A process that reads those holds a shared lock on the pin, and while it finds out which one that
-// is, on READERS.lock, which pins all. Writers never wait for a reader: they put off deleting.
+// A process that reads those holds a shared lock on the pin. While it cannot tell which one that
+// is, it holds READERS.lock, which pins all. Writers never wait for a reader: they put off deleting.
 
 import { join } from '../base/paths.js';
 import { pinName, READERS_LOCK_NAME, WATCHERS_NAME } from './file-names.js';

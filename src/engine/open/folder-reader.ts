@@ -6,6 +6,7 @@ import type { LockFile } from '../fs/lock-file.js';
 import { pin, pinGeneration } from '../fs/reader-pins.js';
 import { levelFolders, type Manifest } from '../manifest/manifest.js';
 import { readManifest } from '../manifest/manifest-file.js';
+import type { Log } from '../wal/log.js';
 import { followMovedFolders, listFiles, liveFiles } from './folder-contents.js';
 import { closeLogs, type Logged, openLogs, type Reading, replayLogs } from './recovery.js';
 import type { Settings } from './settings.js';
@@ -23,6 +24,13 @@ export interface Listing {
 export interface FolderContent extends Listing {
   /** The writes that only the logs hold, oldest first. */
   logged: Logged[];
+}
+
+/** A listing whose files stay readable: the logs are open, and the rest are pinned. */
+interface Claim {
+  listing: Listing;
+  logs: Log[];
+  pin: LockFile | undefined;
 }
 
 const MAX_LOOKS = 100;
@@ -78,19 +86,12 @@ export class FolderReader {
     how: Reading,
     take: (content: FolderContent) => T,
   ): T {
-    const { folder } = this;
-    const { fs, logger } = this.settings;
     for (let look = 1; ; look++) {
-      const pinOnAll = pin(fs, folder);
-      let ownPin: LockFile | undefined;
+      let claim: Claim | undefined;
       let logged: Logged[] | undefined;
       try {
-        const listing = this.list();
-        ownPin = pinGeneration(fs, folder, listing.manifest);
-        const logs = openLogs(fs, listing, this.logMode);
-        // Reading logs takes long. Readers who overlap in it would keep all files for ever.
-        if (ownPin) pinOnAll?.release();
-        logged = replayLogs(logs, listing.manifest, logger, known, how);
+        const { listing, logs } = (claim = this.claimIfUnchanged() ?? this.claim());
+        logged = replayLogs(logs, listing.manifest, this.settings.logger, known, how);
         return take({ ...listing, logged });
       } catch (error) {
         closeLogs(logged?.filter((one) => !known.includes(one)) ?? []);
@@ -98,9 +99,49 @@ export class FolderReader {
         if (logged || look === MAX_LOOKS || !hasCode(error, 'LSM_DAMAGED')) throw error;
         if (this.known?.manifest.generation === this.storedGeneration()) throw error;
       } finally {
-        ownPin?.close();
-        pinOnAll?.close();
+        claim?.pin?.close();
       }
+    }
+  }
+
+  /**
+   * Pins nothing but the generation: readers who overlap in pinning all would keep all for ever.
+   * If that is still the newest afterwards, none of its files can have gone.
+   */
+  private claimIfUnchanged(): Claim | undefined {
+    const { fs } = this.settings;
+    let own: LockFile | undefined;
+    let logs: Log[] = [];
+    try {
+      const listing = this.list();
+      own = pinGeneration(fs, this.folder, listing.manifest);
+      if (!own) return undefined;
+      logs = openLogs(fs, listing, this.logMode);
+      if (this.storedGeneration() === listing.manifest.generation) {
+        return { listing, logs, pin: own };
+      }
+    } catch {
+      // Unless a writer's deleting is the cause, `claim` meets it again.
+    }
+    for (const file of [own, ...logs]) file?.close();
+    return undefined;
+  }
+
+  /** Pins all, but only until the logs are open, if the generation has a pin. */
+  private claim(): Claim {
+    const { fs } = this.settings;
+    const all = pin(fs, this.folder);
+    let own: LockFile | undefined;
+    try {
+      const listing = this.list();
+      own = pinGeneration(fs, this.folder, listing.manifest);
+      const logs = openLogs(fs, listing, this.logMode);
+      if (own) all?.close();
+      return { listing, logs, pin: own ?? all };
+    } catch (error) {
+      own?.close();
+      all?.close();
+      throw error;
     }
   }
 
