@@ -25,6 +25,7 @@ const WAYS_TO_REPLACE = {
     fs.renameSync(backup, path);
   },
   'a removal and a copy'(path, backup) {
+    needsUnix('to remove a file that is in use');
     fs.rmSync(path, { recursive: true });
     fs.cpSync(backup, path, { recursive: true });
   },
@@ -73,6 +74,7 @@ test.each([
   ['log', (path) => filesOf(path, '.wal')],
   ['manifest', (path) => filesOf(path, 'MANIFEST')],
 ])('a synced write fails once the %s is removed', (_, victims) => {
+  needsUnix('to remove a file that is in use');
   const path = newTreePath();
   const tree = LsmTree.open(path);
   tree.put('a', '1', { sync: true });
@@ -91,6 +93,7 @@ test('touching the manifest is no reason to stop', () => {
 });
 
 test('with the lock file removed, a writer that has unflushed writes keeps others out', () => {
+  needsUnix('to remove a file that is in use');
   const path = newTreePath();
   const tree = LsmTree.open(path);
   tree.put('a', '1');
@@ -102,6 +105,7 @@ test('with the lock file removed, a writer that has unflushed writes keeps other
 });
 
 test('with the lock file removed, a writer that has none yields to the next', () => {
+  needsUnix('to remove a file that is in use');
   const { tree, path } = openTree();
   fs.rmSync(join(path, 'WRITER.lock'));
   const second = LsmTree.open(path);

@@ -6,6 +6,7 @@ import { delay, lsm, LsmLevel, LsmTree, node, program, start } from '../support/
 import { contentOf, filesOf, newTreePath } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { entriesAt, openTree, withCode } from '../support/trees.js';
+import { needsUnix } from '../support/unix.js';
 
 // LSM_BANK_SECONDS=60 makes a soak of it.
 test('processes that are killed at random lose no transfer, and every total is right', async () => {
@@ -74,6 +75,7 @@ test('without a worker thread, sharing still works', () => {
 test.each(['SHARERS.lock', 'WRITER.lock'])(
   'with %s removed, a newcomer is refused, and nothing is lost',
   (name) => {
+    needsUnix('to remove a file that is in use');
     const path = newTreePath();
     const first = LsmTree.open(path, { shared: true });
     first.put('a', '1');

@@ -83,7 +83,7 @@ describe('recipe', () => {
       await old.close();
       await run();
       fs.mkdirSync(join(cwd, 'node_modules'));
-      fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'));
+      fs.symlinkSync(ROOT, join(cwd, 'node_modules', 'lsm-store'), 'junction');
       expect(node(['--input-type=module', '-e', code('js')], { cwd }).stdout).toBe('hello\n');
     }),
   ];
