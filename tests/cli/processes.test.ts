@@ -123,6 +123,23 @@ describe('output', () => {
     expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: '000000\n', stderr: '' });
   });
 
+  test('ends quietly also when the closed pipe is reported as EOF, as on Windows', () => {
+    const preload = join(scratch(), 'eof.js');
+    fs.writeFileSync(
+      preload,
+      `const fs = require('fs'), { writeSync } = fs;
+      fs.writeSync = (descriptor, ...rest) => {
+        if (descriptor === 1) throw Object.assign(new Error('end of file'), { code: 'EOF' });
+        return writeSync(descriptor, ...rest);
+      };`,
+    );
+    expect(node(['-r', preload, LSM, filled(), 'scan'])).toMatchObject({
+      status: 0,
+      stdout: '',
+      stderr: '',
+    });
+  });
+
   test('that nobody reads any more is an error for a script that writes', () => {
     const script =
       'set -o pipefail; seq 400000 | sed "s/.*/set k& v/" > "$3.txt"; "$@" < "$3.txt" | head -1';
