@@ -1,19 +1,14 @@
-import fs from 'node:fs';
 import { defineConfig } from 'vitest/config';
-
-/** As the bundler does it. */
-const wasmAsBase64 = {
-  name: 'wasm-as-base64',
-  enforce: 'pre',
-  load: (id) =>
-    id.endsWith('.wasm') ? `export default '${fs.readFileSync(id, 'base64')}';` : null,
-};
+import { compiledSource } from './support/compiled-source.mjs';
 
 export default defineConfig(({ mode }) => ({
-  plugins: [wasmAsBase64],
+  plugins: [compiledSource()],
   test: {
     include: [mode === 'soak' ? 'tests/crash/soak.ts' : 'tests/**/*.test.ts'],
     testTimeout: mode === 'soak' ? 0 : 120_000,
     maxWorkers: '100%',
+    // The engine is then compiled to machine code once, and not for each file.
+    isolate: false,
+    restoreMocks: true,
   },
 }));

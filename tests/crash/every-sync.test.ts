@@ -1,17 +1,17 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT } from '../support/built.js';
+import { COMPILED } from '../support/compiled-source.mjs';
 import { crashRun } from './crash-run.js';
 
-const ENGINE = join(ROOT, 'src', 'engine');
+const ENGINE = join(COMPILED, 'engine');
 const MAX_SEEDS = 300;
 
 /** Every line of the engine that syncs a file or a folder of the FileSystem. */
 const SITES = fs
   .readdirSync(ENGINE, { recursive: true })
   // Few seeds reach the one in origin.ts, which has a test of its own.
-  .filter((name) => name.endsWith('.ts') && !name.endsWith('origin.ts'))
+  .filter((name) => name.endsWith('.js') && !name.endsWith('origin.js'))
   .flatMap((name) =>
     fs
       .readFileSync(join(ENGINE, name), 'utf8')

@@ -1,7 +1,7 @@
 // What the manual promises of disk space, over seeded mixes of all that makes bytes dead.
 
 import fs from 'node:fs';
-import { expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
 import { WriteBatch } from '../../src/engine/base/write-batch.js';
 import { padded } from '../support/built.js';
 import { quickEngine, record, scattered } from '../support/engines.js';
@@ -9,7 +9,7 @@ import { filesOf, folderBytes } from '../support/folders.js';
 import { seeded } from '../support/random.js';
 
 // The bounds must hold even where a writer's pauses gain the compactions nothing.
-vi.mock('../../src/engine/base/sleep.js', async (actual) => ({ ...(await actual()), sleep() {} }));
+beforeEach(() => void vi.spyOn(Atomics, 'wait').mockReturnValue('timed-out'));
 
 const MEMTABLE = 32 << 10;
 const POLICIES = ['leveling', 'tiering', 'lazy-leveling'];

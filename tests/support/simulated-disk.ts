@@ -19,11 +19,19 @@ let lastInode = 0;
 let lastChange = 0;
 
 /** On Windows the engine's paths have a drive and backslashes. */
-const plain = (path) => path.replace(/^[A-Z]:/i, '').replaceAll('\\', '/');
+const plain = (path) =>
+  path[0] === '/' ? path : path.replace(/^[A-Z]:/i, '').replaceAll('\\', '/');
 const basename = (path) => posix.basename(plain(path));
 const dirname = (path) => posix.dirname(plain(path));
 /** Each folder at the top stands for a file system of its own. */
 const volumeOf = (path) => plain(path).split('/')[1];
+
+const knownNames = new Map();
+function namesIn(path) {
+  if (knownNames.size > 10_000) knownNames.clear();
+  if (!knownNames.has(path)) knownNames.set(path, plain(path).split('/').filter(Boolean));
+  return knownNames.get(path);
+}
 
 function statusOf(node) {
   if (!identities.has(node)) identities.set(node, `1:${++lastInode}`);
@@ -147,9 +155,9 @@ export class SimulatedDisk {
   }
 
   find(path) {
-    return plain(path)
-      .split('/')
-      .reduce((node, name) => (name ? node?.entries?.get(name) : node), this.root);
+    let node = this.root;
+    for (const name of namesIn(path)) node = node?.entries?.get(name);
+    return node;
   }
 
   fail(code, call, path) {
