@@ -7,6 +7,7 @@ import { checkpoint } from '../../src/engine/mending/checkpoint.js';
 import { finish } from '../../src/engine/base/task.js';
 import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
+import { inFakeTime } from '../support/fake-time.js';
 import { lateRunner } from '../support/late-runner.js';
 import {
   addTo,
@@ -51,7 +52,10 @@ const SCANNER = { rename: ['EPERM'], remove: ['EBUSY'] };
  * second has several processes share the tree, and each five follow the rules of one system. */
 export function crashRun(seed, skipsSync) {
   try {
-    return new CrashRun(seed, skipsSync).run();
+    // Time passes unevenly, as on a busy machine, and in the same way at each replay.
+    const pace = seeded(-seed);
+    const tickMs = () => (pace.chance(0.1) ? pace.below(12) : 0);
+    return inFakeTime(() => new CrashRun(seed, skipsSync).run(), tickMs);
   } catch (cause) {
     throw new Error(`seed ${seed} fails; replay it with: LSM_SEED=${seed} npm run soak`, { cause });
   }
