@@ -4,6 +4,7 @@
 import assert from 'node:assert';
 import fs from 'node:fs';
 import { Data, LARGE_VALUE_BYTES, seeded, shuffled } from './data.js';
+import { queue, series } from './latest-and-first.js';
 import peakMemoryBytes from './peak-memory.cjs';
 import { folderBytes } from './system.js';
 import { doubledValues } from './values.js';
@@ -11,11 +12,11 @@ import { ycsb } from './ycsb.js';
 
 const BATCH = 1000;
 const job = JSON.parse(process.argv[2]);
-const { store, row, path, count, isStreamed, cacheBytes, build } = job;
+const { store, row, path, count, isStreamed, cacheBytes, build, mapFiles } = job;
 const data = new Data(count, job);
 const stores = await import(`./stores/${store}.js`);
 const open = (path, options) =>
-  stores.open(path, { build, hasObjects: data.hasObjects, ...options });
+  stores.open(path, { build, mapFiles, hasObjects: data.hasObjects, ...options });
 
 async function timed(operations, work) {
   const startMs = performance.now();
@@ -79,6 +80,13 @@ async function reading(operations, prepare, pass) {
   return { us, rssBytes: peakMemoryBytes() };
 }
 
+async function onNewStore(work) {
+  const db = await open(path);
+  const figures = await work(db, data);
+  await db.close();
+  return figures;
+}
+
 function gets(isAbsent) {
   const operations = 500_000;
   return reading(
@@ -99,6 +107,8 @@ const ROWS = {
   syncedPut: () => fill(Math.min(count, 10_000), { sync: true }, putEach),
   get: () => gets(false),
   absent: () => gets(true),
+  series: () => onNewStore(series),
+  queue: () => onNewStore(queue),
 
   async latency() {
     const countsByUs = new Int32Array(1 << 20);

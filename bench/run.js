@@ -10,6 +10,7 @@ import { commandSuite } from './command-suite.js';
 import { growthSuite } from './growth-suite.js';
 import { librarySuite } from './library-suite.js';
 import { manifestSuite } from './manifest-suite.js';
+import { readsSuite } from './reads-suite.js';
 import { scaleSuite } from './scale-suite.js';
 import { serverSuite } from './server-suite.js';
 import { sharingSuite } from './sharing-suite.js';
@@ -22,6 +23,7 @@ const SUITES = {
   doubled: (settings) => librarySuite(settings, 'doubled'),
   packages: (settings) => librarySuite(settings, 'packages'),
   'long-keys': (settings) => librarySuite(settings, 'long-keys'),
+  reads: readsSuite,
   commands: commandSuite,
   workloads: workloadSuite,
   growth: growthSuite,

@@ -14,6 +14,11 @@ export function open(path, { sync, hasObjects }) {
     scan(start, limit, visit) {
       for (const { key, value } of db.getRange({ start, limit })) visit(key, value);
     },
+    scanBack(start, end, limit, visit) {
+      const range = db.getRange({ start, end, limit, reverse: true });
+      for (const { key, value } of range) visit(key, value);
+    },
+    delete: (key) => void db.removeSync(key),
     close: () => db.close(),
   };
 }
