@@ -34,6 +34,7 @@ export const MAIN_FLAGS = {
     'The block cache (default: an eighth of the memory, 512MiB at most)',
     parseSetting('cacheBytes', parseSize),
   ),
+  mapFiles: toggle('Read files through memory mappings (needs the package koffi)'),
   threads: valued('N', 'Threads that share a long listing (default 1)', parseSetting('threads')),
   completion: {
     ...valued('SHELL', 'Print a completion script for bash or zsh', parseChoice(SHELLS)),
@@ -93,6 +94,7 @@ export function toEngineOptions(options: ProgramOptions): EngineOptions {
     kind: options.blobTree ? 'blob' : 'plain',
     lockTimeoutMs: options.lockTimeout ?? DEFAULT_LOCK_TIMEOUT_MS,
     cacheBytes: options.cacheSize,
+    mapFiles: options.mapFiles,
     threads: options.threads,
     // What is in memory is the user's to look at with "scan -l", and to give up with "abort".
     flushEarly: false,

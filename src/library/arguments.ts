@@ -49,6 +49,7 @@ export const OPEN: Rules = {
   ...LEVEL_DIRS,
   readOnly: FLAG,
   shared: FLAG,
+  mapFiles: FLAG,
   createIfMissing: FLAG,
   errorIfExists: FLAG,
   clock: ['a function', (value) => typeof value === 'function'],

@@ -12,6 +12,7 @@ export function engineOptions(options: OpenOptions = {}): EngineOptions {
     errorIfExists: options.errorIfExists,
     lockTimeoutMs: options.lockTimeoutMs,
     cacheBytes: options.cacheBytes,
+    mapFiles: options.mapFiles,
     threads: options.threads,
     clock: options.clock,
     logger: options.logger,

@@ -19,6 +19,8 @@ export interface OpenOptions<E extends Encoding = Encoding> {
   lockTimeoutMs?: number | undefined;
   /** A cache of this size for this tree alone. By default a thread's trees share one of up to 512 MiB. */
   cacheBytes?: number | undefined;
+  /** Read files through memory mappings. It needs koffi, and a failing disk then ends the process. */
+  mapFiles?: boolean | undefined;
   /** Threads that share a large `getMany`. Default 1. */
   threads?: number | undefined;
   /** The time in Unix milliseconds, by which keys expire. Default `Date.now`. */
@@ -37,7 +39,7 @@ export interface OpenOptions<E extends Encoding = Encoding> {
   bloomFpr?: number | undefined;
   /** Default `lz4`. */
   compression?: 'lz4' | 'none' | undefined;
-  /** Tiering writes least, and leveling reads least. Default `leveling`. */
+  /** Tiering mostly writes least, and leveling reads least. Default `leveling`. */
   mergePolicy?: 'leveling' | 'tiering' | 'lazy-leveling' | undefined;
   /** `monkey` gives smaller runs better filters, for the same memory. Default `uniform`. */
   filterPolicy?: 'uniform' | 'monkey' | undefined;

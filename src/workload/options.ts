@@ -63,6 +63,7 @@ const FLAGS = {
     'The block cache (default: an eighth of the memory, 512MiB at most)',
     parseSetting('cacheBytes', parseSize),
   ),
+  mapFiles: toggle('Read files through memory mappings (needs the package koffi)'),
   metrics: toggle('At the end, print speeds and counters on stderr'),
   sweep: valued(
     'NAME=A,B',

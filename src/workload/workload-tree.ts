@@ -11,7 +11,7 @@ const LOCK_TIMEOUT_MS = 10_000;
 
 /** Opens the tree of `--db`, or a temporary one. */
 export function openTree(options: WorkloadOptions): Engine {
-  const { db, threads, cacheSize } = options;
+  const { db, threads, cacheSize, mapFiles } = options;
   if (db !== undefined) refuseOtherData(db);
   const folder = db ?? makeTemporaryFolder();
   try {
@@ -20,6 +20,7 @@ export function openTree(options: WorkloadOptions): Engine {
       temporary: db === undefined,
       threads,
       cacheBytes: cacheSize,
+      mapFiles,
       lockTimeoutMs: LOCK_TIMEOUT_MS,
       groupCommit: true,
       flushEarly: false,

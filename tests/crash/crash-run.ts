@@ -166,6 +166,7 @@ class CrashRun {
       fs,
       clock: () => this.nowMs,
       cacheBytes: 16_384,
+      mapFiles: this.random.chance(0.25),
       newRunner: lateRunner(this.random),
       leaseMs: 0,
     };

@@ -52,9 +52,9 @@ function* harms(path) {
   }
 }
 
-function readOrError(fs, path) {
+function readOrError(fs, path, mapFiles) {
   try {
-    return readAll(Engine.open(path, { fs, readOnly: true }));
+    return readAll(Engine.open(path, { fs, readOnly: true, mapFiles }));
   } catch (error) {
     if (error instanceof LsmError) return error;
     throw error;
@@ -68,6 +68,7 @@ test.each(NAMES)(
     let errors = 0;
     for (const { fs, isCut, offset } of harms(path)) {
       const outcome = readOrError(fs, '/db');
+      same(`${readOrError(fs, '/db', true)}`, `${outcome}`, `mapped, offset ${offset}`);
       const { problems } = finish(verify('/db', { fs }));
       if (outcome instanceof LsmError) {
         errors++;

@@ -60,6 +60,7 @@ function run(seed, configuration) {
     shared,
     leaseMs: 0,
     cacheBytes,
+    mapFiles: random.chance(0.5),
     logger,
     clock: () => nowMs,
     newRunner: lateRunner(random),

@@ -9,7 +9,9 @@
 
 import { posix } from 'node:path';
 import { ioError } from '../../src/engine/base/errors.js';
+import { Slice } from '../../src/engine/base/slice.js';
 import { lockedRange } from '../../src/engine/fs/kernel-lock.js';
+import { MappedFile } from '../../src/engine/fs/mapping.js';
 
 export const SYSTEMS = ['linux', 'darwin', 'win32'];
 const SECTOR_BYTES = 64;
@@ -310,6 +312,13 @@ class SimulatedFile {
     this.node.data = written(this.node.data, position, bytes);
     this.node.pending.push({ position, bytes });
     return length;
+  }
+
+  /** A mapping counts as an open file. Whoever reads it after its end finds rubbish. */
+  map() {
+    const held = new SimulatedFile(this.disk, this.path, this.node, 'read');
+    const bytes = Buffer.from(this.node.data);
+    return new MappedFile(this.path, Slice.of(bytes), () => (bytes.fill(0xdd), held.close()));
   }
 
   truncate(sizeBytes) {

@@ -1,5 +1,5 @@
 import { hasSystemCode, missing } from '../base/errors.js';
-import type { File, FileSystem } from './file-system.js';
+import type { File, FileSystem, ReadableFile } from './file-system.js';
 
 const ALWAYS_AFFORDABLE = 4;
 /** Learning the limit can take as long as a one-shot, and most of those open fewer files. */
@@ -7,33 +7,47 @@ const OPENS_BEFORE_ASKING = 24;
 const MOST_DESCRIPTORS = 1000;
 /** Each thread of each tree has a cache, and the program has files of its own. */
 const SHARE_OF_PROCESS_LIMIT = 1 / 12;
+/** Linux allows a process 65,530, and Node needs some of those. */
+const MOST_MAPPINGS = 16_384;
 
-/** Keeps a bounded number of files open for reading. */
+/** Keeps a bounded number of files open for reading. One that is mapped stays until it is forgotten. */
 export class DescriptorCache {
   private readonly files = new Map<string, File>();
+  private readonly mapped = new Map<string, ReadableFile>();
   private capacity: number | undefined;
   private opens = 0;
 
   constructor(
     private readonly fs: FileSystem,
-    /** Called before each read. */
-    private readonly onUse?: () => void,
+    /** `onUse` is called before each read. */
+    private readonly options: { mapsFiles?: boolean; onUse?: () => void } = {},
   ) {}
 
   /** The file is good until the next call. */
-  get(path: string): File {
-    this.onUse?.();
-    return this.files.get(path) ?? this.open(path);
+  get(path: string): ReadableFile {
+    this.options.onUse?.();
+    return this.mapped.get(path) ?? this.files.get(path) ?? this.add(path);
   }
 
   forget(path: string): void {
-    const file = this.files.get(path);
+    const file = this.mapped.get(path) ?? this.files.get(path);
+    this.mapped.delete(path);
     this.files.delete(path);
     file?.close();
   }
 
   close(): void {
+    for (const path of this.mapped.keys()) this.forget(path);
     this.shrinkTo(0);
+  }
+
+  private add(path: string): ReadableFile {
+    const file = this.open(path);
+    const mapping = this.options.mapsFiles && this.mapped.size < MOST_MAPPINGS && file.map();
+    if (!mapping) return file;
+    this.forget(path);
+    this.mapped.set(path, mapping);
+    return mapping;
   }
 
   private open(path: string): File {

@@ -1,5 +1,6 @@
 import { dirname } from '../base/paths.js';
 import { damaged, ioError } from '../base/errors.js';
+import type { Slice } from '../base/slice.js';
 
 /**
  * - `read`: an existing file.
@@ -25,13 +26,22 @@ export interface FileStatus {
   permissions: Permissions;
 }
 
-/** An open file. Reads and writes may be short, as the system calls may. */
-export interface File {
+/** Reads may be short, as the system call may. */
+export interface ReadableFile {
   readonly path: string;
+  /** All of it, if it is mapped. Nothing may point into this once the file is closed. */
+  readonly memory?: Slice;
   read(buffer: Uint8Array, offset: number, length: number, position: number): number;
+  size(): number;
+  close(): void;
+}
+
+/** An open file. Writes may be short too. */
+export interface File extends ReadableFile {
+  /** The same file in memory, if the system allows. That stays when this is closed. */
+  map(): ReadableFile | undefined;
   write(buffer: Uint8Array, offset: number, length: number, position: number): number;
   truncate(sizeBytes: number): void;
-  size(): number;
   status(): FileStatus;
   /** Where the system can tell: a text that changes when the file is renamed or removed. */
   place?(): string | undefined;
@@ -39,7 +49,6 @@ export interface File {
   /** Takes the kernel's lock on the whole file, if it is free. Use it through LockFile. */
   tryLock(kind: LockKind): boolean;
   unlock(): void;
-  close(): void;
 }
 
 export interface Notices {
@@ -73,7 +82,7 @@ export interface FileSystem {
 
 /** Fills the range, or reports the file as cut short. */
 export function readExactly(
-  file: File,
+  file: ReadableFile,
   buffer: Uint8Array,
   length: number,
   position: number,
@@ -82,7 +91,12 @@ export function readExactly(
   if (done < length) throw damaged(file.path, position + done, 'the file is cut short');
 }
 
-export function readUpTo(file: File, buffer: Uint8Array, length: number, position: number): number {
+export function readUpTo(
+  file: ReadableFile,
+  buffer: Uint8Array,
+  length: number,
+  position: number,
+): number {
   let done = 0;
   while (done < length) {
     const count = file.read(buffer, done, length - done, position + done);

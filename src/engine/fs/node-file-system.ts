@@ -11,8 +11,10 @@ import type {
   Notices,
   OpenMode,
   Permissions,
+  ReadableFile,
 } from './file-system.js';
 import { lockedRange, tryKernelLock, unlockKernelLock } from './kernel-lock.js';
+import { loadMapper } from './mapping.js';
 
 // Not an import, which the bundle would wrap in getters that every read and write goes through.
 const fs = process.getBuiltinModule('node:fs');
@@ -166,6 +168,10 @@ class NodeFile implements File {
     } catch (error) {
       throw ioError(error, 'write', this.path);
     }
+  }
+
+  map(): ReadableFile | undefined {
+    return loadMapper()(this.path, this.descriptor, this.size());
   }
 
   truncate(sizeBytes: number): void {

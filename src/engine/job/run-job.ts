@@ -27,7 +27,7 @@ let cache: BlockCache | undefined;
 
 /** Runs a flush or a compaction on this thread. One that fails leaves no file behind. */
 export function runJob(job: Job, context: JobContext): JobResult {
-  const descriptors = new DescriptorCache(context.fs, () => context.checkIn());
+  const descriptors = new DescriptorCache(context.fs, { onUse: () => context.checkIn() });
   const store = new TableStore(descriptors, context.layout, (cache ??= new BlockCache(2 * MIB)));
   const output = new JobOutput(job, context, new BlobReader(descriptors, context.layout));
   try {

@@ -4,6 +4,7 @@ import { type Logger, silentLogger } from '../base/logger.js';
 import type { JobContext } from '../job/job.js';
 import type { FileSystem } from '../fs/file-system.js';
 import { GuardedFileSystem } from '../fs/guarded-file-system.js';
+import { loadMapper } from '../fs/mapping.js';
 import { NodeFileSystem } from '../fs/node-file-system.js';
 import type { Patience } from '../fs/writer-lock.js';
 import {
@@ -45,6 +46,8 @@ export interface Settings {
   cacheBytes: number;
   /** No `cacheBytes` was given, so the tree uses the cache that all such trees of a thread share. */
   sharesCache: boolean;
+  /** This thread reads tables and blob files through memory mappings. */
+  mapFiles: boolean;
   /** The most compactions at a time. Without it, as many as there are cores, up to three. */
   compactionJobs: number | undefined;
   threads: number;
@@ -94,6 +97,7 @@ export function resolveSettings(options: EngineOptions): Settings {
   if (shared && options.readOnly) {
     throw invalidArgument('a tree cannot be both shared and readOnly; refresh() a read-only one');
   }
+  if (options.mapFiles) loadMapper();
   return {
     tuning,
     kind: options.kind ?? (tuning.blobThresholdBytes === undefined ? undefined : 'blob'),
@@ -107,6 +111,7 @@ export function resolveSettings(options: EngineOptions): Settings {
     leaseMs: options.leaseMs ?? LEASE_MS,
     cacheBytes: options.cacheBytes ?? sharedCacheBytes(),
     sharesCache: options.sharesCache ?? options.cacheBytes === undefined,
+    mapFiles: options.mapFiles ?? false,
     compactionJobs: options.compactionJobs,
     threads: options.threads ?? 1,
     temporary: options.temporary ?? false,

@@ -20,8 +20,9 @@ export class ReadContext {
     layout: Layout,
     private readonly cacheBytes: number | 'shared',
     readonly clock: () => number,
+    mapsFiles = false,
   ) {
-    this.descriptors = new DescriptorCache(fs);
+    this.descriptors = new DescriptorCache(fs, { mapsFiles });
     const cache = cacheBytes === 'shared' ? joinSharedCache() : new BlockCache(cacheBytes);
     this.tables = new TableStore(this.descriptors, layout, cache);
     this.blobs = new BlobReader(this.descriptors, layout);

@@ -48,6 +48,7 @@ export class Scanner {
 
   /** The current value, good until the next read of the tree. */
   value(): Slice {
+    if (this.view.context.isClosed) throw closed('tree');
     try {
       return this.view.value(this.entry);
     } catch (error) {

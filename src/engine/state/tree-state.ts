@@ -94,6 +94,7 @@ export class TreeState {
       layout,
       settings.sharesCache ? 'shared' : settings.cacheBytes,
       settings.clock,
+      settings.mapFiles,
     );
     this.setup = {
       folder: layout.folder,

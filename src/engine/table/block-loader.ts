@@ -3,7 +3,7 @@ import { Entry } from '../base/entry.js';
 import { Malformed } from '../base/errors.js';
 import { KIB } from '../base/limits.js';
 import type { Slice } from '../base/slice.js';
-import { frameContent } from '../compression/frame.js';
+import { claimedFrameBytes, FRAME_HEADER_BYTES, frameContent } from '../compression/frame.js';
 import { NOT_CACHED, type Segment } from './block-cache.js';
 import { type BlockReader, SlottedBlockReader } from './block-reader.js';
 import { DeltaBlockReader } from './format-1/block-reader.js';
@@ -31,6 +31,7 @@ export class BlockLoader {
   private windowOffset = 0;
   private readonly unpacked = new ByteBuffer();
   private position = NOT_CACHED;
+  private isInMapping = false;
   private pinned: Segment | undefined = undefined;
 
   /** A cursor borrows a loader, because making its buffers costs more than a short scan. */
@@ -53,6 +54,16 @@ export class BlockLoader {
     const reader = this.bring(file, index, block, 0);
     this.windowFile = undefined;
     return reader;
+  }
+
+  /** The entry that a get has found. A get pins no file, so nothing of it stays in a mapping. */
+  detachedEntry(): Entry {
+    const { entry, unpacked } = this;
+    if (!this.isInMapping) return entry;
+    unpacked.clear();
+    unpacked.appendSlice(entry.payload);
+    entry.payload.aim(unpacked, 0, unpacked.length);
+    return entry;
   }
 
   /**
@@ -81,6 +92,7 @@ export class BlockLoader {
       index.format === 2 ? this.reader : (this.deltaReader ??= new DeltaBlockReader(this.entry));
     this.entry.dictionary = index.dictionary();
     let position = index.position(block);
+    this.isInMapping = false;
     if (position >= cache.tail) {
       cache.aim(position, reader.block);
       if (position < cache.youngFrom && ahead === 0) {
@@ -92,19 +104,28 @@ export class BlockLoader {
         position = NOT_CACHED;
       }
     } else {
-      position = NOT_CACHED;
-      this.fetch(file, index, block, ahead, reader.block);
-      if (ahead === 0 && cache.fits(reader.block.length) && cache.admits()) {
-        index.cachedBytes += reader.block.length;
-        index.setPosition(block, cache.add(reader.block));
+      const { block: content } = reader;
+      const { memory } = file.context.descriptors.get(file.path);
+      if (memory && position < 0) {
+        const frameBytes = claimedFrameBytes(memory, -position | 0) | 0;
+        content.aim(memory, (FRAME_HEADER_BYTES - position) | 0, frameBytes - FRAME_HEADER_BYTES);
+      } else this.fetch(file, index, block, ahead, content);
+      // A compressed block has been unpacked out of the mapping, and is worth caching.
+      this.isInMapping = content.view === memory?.view;
+      if (this.isInMapping) {
+        if (position >= 0) index.setPosition(block, FRAME_HEADER_BYTES - content.start);
+      } else if (ahead === 0 && cache.fits(content.length) && cache.admits()) {
+        index.cachedBytes += content.length;
+        index.setPosition(block, cache.add(content));
       }
+      position = NOT_CACHED;
     }
     this.position = position;
     reader.open();
     return reader;
   }
 
-  /** Brings a block's frame into the window, checks it, and aims `target` at its content. */
+  /** Checks a block's frame, in its mapping or in the window, and aims `target` at its content. */
   private fetch(
     file: TableFile,
     index: TableIndex,
@@ -116,6 +137,12 @@ export class BlockLoader {
     const offset = index.blockStart(block);
     const frameBytes = index.blockStart(block + 1) - offset;
     if (frameBytes <= 0 || offset + frameBytes > index.offset) throw new Malformed('a bad index');
+    const source = file.context.descriptors.get(file.path);
+    file.context.counters.blocksRead++;
+    if (source.memory && offset + frameBytes <= source.memory.length) {
+      frameContent(source.memory, offset | 0, frameBytes | 0, this.unpacked, target);
+      return;
+    }
     const isInWindow =
       file === this.windowFile &&
       offset >= this.windowOffset &&
@@ -125,11 +152,10 @@ export class BlockLoader {
       const start = blocksAhead < 0 ? Math.max(0, offset - aheadBytes) : offset;
       const end = Math.min(index.offset, offset + frameBytes + (blocksAhead > 0 ? aheadBytes : 0));
       this.windowFile = undefined;
-      readRange(file.context.descriptors.get(file.path), start, (end - start) | 0, window);
+      readRange(source, start, (end - start) | 0, window);
       this.windowFile = file;
       this.windowOffset = start;
     }
-    file.context.counters.blocksRead++;
     frameContent(window, (offset - this.windowOffset) | 0, frameBytes | 0, this.unpacked, target);
   }
 }

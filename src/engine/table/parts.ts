@@ -10,7 +10,7 @@ import { KIB } from '../base/limits.js';
 import { copyBytes, Slice } from '../base/slice.js';
 import { STAMP_BYTES } from '../base/stamp.js';
 import { frameContent } from '../compression/frame.js';
-import { type File, readExactly } from '../fs/file-system.js';
+import { type ReadableFile, readExactly } from '../fs/file-system.js';
 
 export const BLOCK = 1;
 export const DICTIONARY = 2;
@@ -30,9 +30,13 @@ const stored = new ByteBuffer();
 const unpacked = new ByteBuffer();
 const content = new Slice();
 /** The end of the table that this thread opened last. */
-const tail = { file: undefined as File | undefined, offset: 0, bytes: new ByteBuffer(TAIL_BYTES) };
+const tail = {
+  file: undefined as ReadableFile | undefined,
+  offset: 0,
+  bytes: new ByteBuffer(TAIL_BYTES),
+};
 
-export function readTail(file: File, fileBytes: number): void {
+export function readTail(file: ReadableFile, fileBytes: number): void {
   tail.file = undefined;
   tail.offset = Math.max(0, fileBytes - TAIL_BYTES);
   tail.bytes.reset(fileBytes - tail.offset);
@@ -41,7 +45,7 @@ export function readTail(file: File, fileBytes: number): void {
 }
 
 /** Replaces the content of `to` with a range of a table's file. */
-export function readRange(file: File, start: number, length: number, to: ByteBuffer): void {
+export function readRange(file: ReadableFile, start: number, length: number, to: ByteBuffer): void {
   to.reset(length);
   const at = start - tail.offset;
   if (file === tail.file && at >= 0 && at + length <= tail.bytes.length) {
@@ -50,7 +54,7 @@ export function readRange(file: File, start: number, length: number, to: ByteBuf
 }
 
 /** A checked part, past its kind. Good until the next call. */
-export function readPart(file: File, kind: number, start: number, end: number): Slice {
+export function readPart(file: ReadableFile, kind: number, start: number, end: number): Slice {
   try {
     if (!(end > start && end - start < 2 ** 31)) throw new Malformed('a bad index');
     readRange(file, start, end - start, stored);

@@ -46,7 +46,7 @@ export interface TableIndex {
   blockStart(block: number): number;
   /** A key at the block's edge. They rise from block to block. */
   fence(block: number): Slice;
-  /** Where the block was put in the cache last. */
+  /** Where the block was put in the cache last; or, negative, where it was checked in a mapping. */
   position(block: number): number;
   setPosition(block: number, position: number): void;
   dictionary(): Dictionary | undefined;

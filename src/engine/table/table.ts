@@ -77,7 +77,7 @@ export class Table {
       this.lastProbe = counters.blocksRead === blocksRead ? 'cache' : 'block';
       if (reader.find(key, hash)) {
         if (isLast) context.lastTableHits = Math.min(lastTableHits + 1, HITS_TO_TRUST);
-        return reader.entry;
+        return pointLoader.detachedEntry();
       }
     } catch (error) {
       throw this.locate(error, block);
