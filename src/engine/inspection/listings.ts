@@ -4,7 +4,7 @@ import type { Entry } from '../base/entry.js';
 import { compareToKeyText, type KeyRange, prefixRange } from '../base/key-range.js';
 import { Slice } from '../base/slice.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
-import { MemtableCursor, versionsIn } from '../memtable/memtable-cursor.js';
+import { cursorsOver, versionsIn } from '../memtable/memtable-cursor.js';
 import type { RangeTombstone } from '../base/range-tombstones.js';
 import { runsIn } from '../manifest/levels.js';
 import type { Reader } from '../read/reader.js';
@@ -23,7 +23,7 @@ export function* versionsInMemory(
   const { memtables } = reader.view();
   const endSeqno = reader.endSeqno();
   const keys = new MergingCursor(
-    memtables.map((memtable) => new MemtableCursor(memtable, endSeqno, reverse)),
+    memtables.flatMap((memtable) => cursorsOver(memtable, endSeqno, reverse)),
     reverse,
   );
   const [origin, stop] = (reverse ? [range.end, range.start] : [range.start, range.end]).map(

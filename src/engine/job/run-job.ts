@@ -8,7 +8,7 @@ import type { Cursor, SourceCursor } from '../cursor/cursor.js';
 import { masked } from '../cursor/masked-cursor.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
 import { DescriptorCache } from '../fs/descriptor-cache.js';
-import { FlushCursor } from '../memtable/flush-cursor.js';
+import { PileCursor } from '../memtable/pile-cursor.js';
 import { Memtable } from '../memtable/memtable.js';
 import { MAX_BLOCK_BYTES } from '../table/block-builder.js';
 import { BlockCache } from '../table/block-cache.js';
@@ -51,7 +51,7 @@ export function runJob(job: Job, context: JobContext): JobResult {
  */
 function merge(job: Job, context: JobContext, store: TableStore, output: JobOutput): void {
   const runs = job.runs.map((run) => store.run(run));
-  const flushed = job.memtable && new FlushCursor(Memtable.fromImage(job.memtable));
+  const flushed = job.memtable && new PileCursor(Memtable.fromImage(job.memtable));
   const sources: SourceCursor[] = flushed
     ? [flushed]
     : runs.map((run) => new RunCursor(run, false, true));

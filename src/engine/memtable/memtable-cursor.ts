@@ -1,22 +1,28 @@
 import { Entry } from '../base/entry.js';
-import { fromKeyText } from '../base/key-range.js';
-import { PAST_ALL_KEYS, type RangeTombstone } from '../base/range-tombstones.js';
+import { hashKey } from '../base/hash.js';
+import type { RangeTombstone } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import type { SourceCursor } from '../cursor/cursor.js';
 import type { Memtable } from './memtable.js';
+import { PileCursor, skipIn } from './pile-cursor.js';
 
-/** Walks a memtable as it was before `endSeqno`, whatever is added meanwhile. */
-export class MemtableCursor implements SourceCursor {
+/** Together they walk a memtable as it was before `endSeqno`, whatever is added meanwhile. */
+export function cursorsOver(memtable: Memtable, endSeqno: number, reverse = false): SourceCursor[] {
+  const piles = memtable.list.order();
+  const cursors: SourceCursor[] = [new ListCursor(memtable, endSeqno, reverse)];
+  for (const pile of piles) cursors.push(new PileCursor(memtable, pile, endSeqno, reverse));
+  return cursors;
+}
+
+class ListCursor implements SourceCursor {
   readonly entry = new Entry();
   private node = 0;
 
   constructor(
     private readonly memtable: Memtable,
     private readonly endSeqno: number,
-    private readonly reverse = false,
-  ) {
-    memtable.list.link();
-  }
+    private readonly reverse: boolean,
+  ) {}
 
   seek(target: Slice | undefined): boolean {
     const { list } = this.memtable;
@@ -28,14 +34,7 @@ export class MemtableCursor implements SourceCursor {
   }
 
   skip(span: RangeTombstone): boolean {
-    if (this.memtable.newestPointSeqno > span.seqno) return this.next();
-    if (this.reverse) return this.seek(fromKeyText(span.start));
-    return span.end !== PAST_ALL_KEYS && this.seek(fromKeyText(span.end));
-  }
-
-  /** Moves to the next older version of the current key. Without one, `entry` stays as it is. */
-  older(): boolean {
-    return this.memtable.load(this.node, this.entry.seqno, this.entry);
+    return skipIn(this.memtable, this, span, this.reverse);
   }
 
   close(): void {}
@@ -60,8 +59,6 @@ export function* versionsIn(
   key: Slice,
   endSeqno = memtable.endSeqno,
 ): Generator<Entry> {
-  const cursor = new MemtableCursor(memtable, endSeqno);
-  if (!cursor.seek(key) || cursor.entry.key.compare(key) !== 0) return;
-  do yield cursor.entry;
-  while (cursor.older());
+  const [entry, hash] = [new Entry(), hashKey(key)];
+  for (; memtable.get(key, hash, endSeqno, entry); endSeqno = entry.seqno) yield entry;
 }

@@ -3,6 +3,7 @@ import { hashKey } from '../base/hash.js';
 import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import type { OperationReader } from '../base/write-batch.js';
+import type { Gaps } from './gaps.js';
 import { MAX_ENTRY_OVERHEAD_BYTES, Skiplist } from './skiplist.js';
 
 /** What a range tombstone counts for, which bounds how many a memtable collects. */
@@ -39,6 +40,8 @@ export class Memtable {
   tombstones = 0;
   /** Keys and payloads, as written. */
   dataBytes = 0;
+  /** Those of the view that has it on top. */
+  gaps: Gaps | undefined = undefined;
   /** Range tombstones as written, oldest first. */
   readonly rangeDeletes: RangeTombstone[] = [];
   /** The same, sorted into sets of falling size, oldest first. The list is replaced, never changed. */
@@ -46,16 +49,16 @@ export class Memtable {
   private foldedCount = 0;
 
   constructor(
-    arena: SharedArrayBuffer,
+    arena: SharedArrayBuffer | Skiplist,
     readonly firstSeqno: number,
   ) {
-    this.list = new Skiplist(arena);
+    this.list = arena instanceof Skiplist ? arena : new Skiplist(arena);
     this.endSeqno = firstSeqno;
   }
 
   /** Over the same arena, and blind to whatever is added to it later. */
-  static fromImage(image: MemtableImage): Memtable {
-    const memtable = new Memtable(image.arena, image.firstSeqno);
+  static fromImage(image: MemtableImage, list?: Skiplist): Memtable {
+    const memtable = new Memtable(list ?? image.arena, image.firstSeqno);
     memtable.endSeqno = image.endSeqno;
     memtable.newestPointSeqno = image.newestPointSeqno;
     memtable.folded = image.spans.map((spans) => new RangeTombstones(spans));
@@ -85,7 +88,7 @@ export class Memtable {
 
   /** Its writes from before `endSeqno`, over the same arena. */
   before(endSeqno: number): Memtable {
-    const part = Memtable.fromImage({ ...this.image(), endSeqno, spans: [] });
+    const part = Memtable.fromImage({ ...this.image(), endSeqno, spans: [] }, this.list);
     for (const span of this.rangeDeletes) if (span.seqno < endSeqno) part.rangeDeletes.push(span);
     part.dataBytes = Math.ceil((this.dataBytes * part.count) / this.count);
     return part;
@@ -106,6 +109,7 @@ export class Memtable {
         this.list.insert(entry, hashKey(entry.key), this.count);
         this.newestPointSeqno = this.endSeqno;
         if (entry.isTombstone()) this.tombstones++;
+        else this.gaps?.fill(entry.key);
       }
       this.dataBytes += entry.key.length + entry.payload.length;
       this.endSeqno++;

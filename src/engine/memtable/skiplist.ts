@@ -6,13 +6,14 @@
 //   version = | older version | payload length | ordinal << 3, tag | payload |
 //
 // A node is known by the index of its key length. Each key has one node, and puts and gets find
-// it by the index alone. Only a scan needs the list, so new nodes are linked when one starts.
+// it by the index alone. Only a scan needs the list, so new nodes are linked when one starts;
+// or, if they are too many for that, they become a pile beside the list.
 
 import { Entry } from '../base/entry.js';
 import { hashKey, stir } from '../base/hash.js';
 import { firstIndex } from '../base/key-range.js';
 import { compareBytes, copyBytes, type Memory, Slice } from '../base/slice.js';
-import { sortNodes } from './sort-nodes.js';
+import { Pile } from './pile.js';
 
 const MAX_HEIGHT = 12;
 const NEWEST = 1;
@@ -23,12 +24,14 @@ const ORDINAL_AND_TAG = 2;
 const PAYLOAD = 3;
 // The marks lie in the arena, so that every reader of it agrees on them.
 const NODE_COUNT = 0;
-const LINKED_COUNT = 1;
-const LINKED_WORDS = 2;
+const ORDERED_COUNT = 1;
+const ORDERED_WORDS = 2;
 const MARKS = 3;
 const ARENA_BYTES_PER_BUCKET = 64;
 /** Past so many versions of a key, an old one is found by a search and not by a walk. */
 const LONG_CHAIN = 32;
+/** Linking so many takes a few milliseconds. */
+const MOST_LINKED_AT_ONCE = 4096;
 const LINE_WORDS = 16;
 const WARMED_WORDS = 3 * LINE_WORDS;
 
@@ -51,6 +54,8 @@ export class Skiplist implements Memory {
   private readonly before = new Int32Array(MAX_HEIGHT);
   /** By node, the versions of the long chains that have been searched, oldest first. */
   private chains: Map<number, number[]> | undefined = undefined;
+  /** Each is over twice the next. */
+  private piles: Pile[] = [];
   warmed = 0;
   private nodesEnd: number;
   private versionsStart: number;
@@ -103,7 +108,7 @@ export class Skiplist implements Memory {
   copyTo(other: Skiplist): void {
     const { words } = this;
     const entry = new Entry();
-    for (const node of this.sorted()) {
+    for (const node of this.all().sorted()) {
       const versions: number[] = [];
       for (let at = words[node + NEWEST]; at !== 0; at = words[at]) versions.push(at);
       const hash = hashKey(this.aimAtKey(node, entry.key));
@@ -122,9 +127,9 @@ export class Skiplist implements Memory {
     return node;
   }
 
-  /** All nodes in key order. It touches no link, so a worker may do this beside a scan. */
-  sorted(): Int32Array {
-    return this.sortedFrom(0, 0);
+  /** It touches no link, so a worker may walk this beside a scan. */
+  all(): Pile {
+    return this.pileOf(this.nodesFrom(0, 0));
   }
 
   /**
@@ -145,31 +150,36 @@ export class Skiplist implements Memory {
     this.warmed = sum;
   }
 
-  /** Brings the list up to date. The three methods below see only what has been linked. */
-  link(): void {
-    const { words, marks, before } = this;
-    const linkedCount = words[marks + LINKED_COUNT];
-    if (linkedCount === words[marks + NODE_COUNT]) return;
-    const key = new Slice();
-    let previous = 0;
-    let end = 0;
-    for (const node of this.sortedFrom(linkedCount, words[marks + LINKED_WORDS])) {
-      this.aimAtKey(node, key);
-      // If it belongs right after the previous one, `before` is right for it already.
-      const next = previous && this.next(previous);
-      if (previous === 0 || (next !== 0 && this.compare(next, key) < 0)) this.lastBefore(key);
-      for (let level = words[node - 1] - 1; level >= 0; level--) {
-        words[node - 1 - level] = words[before[level] - 1 - level];
-        words[before[level] - 1 - level] = node;
-        before[level] = node;
+  /** Makes every node part of the list, or of one of the piles that it returns. */
+  order(): readonly Pile[] {
+    const { words, marks, piles } = this;
+    const orderedCount = words[marks + ORDERED_COUNT];
+    if (orderedCount === words[marks + NODE_COUNT]) return piles;
+    let nodes = this.nodesFrom(orderedCount, words[marks + ORDERED_WORDS]);
+    const orderedWords = this.endOf(nodes[nodes.length - 1]) - this.head - KEY;
+    if (nodes.length <= MOST_LINKED_AT_ONCE) this.link(this.pileOf(nodes));
+    else {
+      for (let last = piles.at(-1); last && last.length <= 2 * nodes.length; last = piles.at(-1)) {
+        const joined = new Int32Array(last.length + nodes.length);
+        joined.set(last.nodes);
+        joined.set(nodes, last.length);
+        nodes = joined;
+        piles.pop();
       }
-      previous = node;
-      end = Math.max(end, this.endOf(node));
+      piles.push(this.pileOf(nodes));
     }
-    words[marks + LINKED_COUNT] = words[marks + NODE_COUNT];
-    words[marks + LINKED_WORDS] = end - this.head - KEY;
+    words[marks + ORDERED_COUNT] = words[marks + NODE_COUNT];
+    words[marks + ORDERED_WORDS] = orderedWords;
+    return piles;
   }
 
+  /** For other threads, which see the arena and no pile. */
+  linkAll(): void {
+    for (const pile of this.order()) this.link(pile);
+    this.piles = [];
+  }
+
+  /** This and the next two see only the list. */
   next(node: number): number {
     return this.words[node - 1];
   }
@@ -255,15 +265,36 @@ export class Skiplist implements Memory {
     return node;
   }
 
+  private link(pile: Pile): void {
+    const { words, before } = this;
+    const key = new Slice();
+    let previous = 0;
+    for (const node of pile.sorted()) {
+      this.aimAtKey(node, key);
+      // If it belongs right after the previous one, `before` is right for it already.
+      const next = previous && this.next(previous);
+      if (previous === 0 || (next !== 0 && this.compare(next, key) < 0)) this.lastBefore(key);
+      for (let level = words[node - 1] - 1; level >= 0; level--) {
+        words[node - 1 - level] = words[before[level] - 1 - level];
+        words[before[level] - 1 - level] = node;
+        before[level] = node;
+      }
+      previous = node;
+    }
+  }
+
+  private pileOf(nodes: Int32Array): Pile {
+    return new Pile(nodes, { view: this.view, words: this.words, keyOffset: KEY * 4 });
+  }
+
   /** The nodes that follow the first `skippedCount`, which take `skippedWords`. */
-  private sortedFrom(skippedCount: number, skippedWords: number): Int32Array {
-    const { words, view } = this;
+  private nodesFrom(skippedCount: number, skippedWords: number): Int32Array {
+    const { words } = this;
     const nodes = new Int32Array(words[this.marks + NODE_COUNT] - skippedCount);
     for (let i = 0, at = this.head + KEY + skippedWords; i < nodes.length; i++) {
       nodes[i] = at + heightOf(skippedCount + i);
       at = this.endOf(nodes[i]);
     }
-    sortNodes(nodes, { view, words, keyOffset: KEY * 4 });
     return nodes;
   }
 }

@@ -11,7 +11,7 @@ import { MergingCursor } from '../cursor/merging-cursor.js';
 import { makeDestination, emptyFolder } from '../fs/folders.js';
 import { runsOf } from '../manifest/levels.js';
 import type { Memtable } from '../memtable/memtable.js';
-import { MemtableCursor } from '../memtable/memtable-cursor.js';
+import { cursorsOver } from '../memtable/memtable-cursor.js';
 import { sum, type TableMeta } from '../table/table-meta.js';
 import { Engine } from '../tree/engine.js';
 import { Ingestion } from '../tree/ingestion.js';
@@ -142,7 +142,7 @@ function salvageAll(inventory: Inventory, onLoss: LossListener): Cursor {
   ].filter((mask) => !mask.isEmpty);
   const sources = [
     ...runs.map((run) => new SalvageCursor(descriptors, run, onLoss)),
-    ...memtables.map((memtable) => new MemtableCursor(memtable, memtable.endSeqno)),
+    ...memtables.flatMap((memtable) => cursorsOver(memtable, memtable.endSeqno)),
   ];
   return new MergingCursor(sources.map((source) => masked(source, masks)));
 }

@@ -1,11 +1,20 @@
 import { Entry, VALUE } from '../base/entry.js';
 import { closed } from '../base/errors.js';
-import { intersect, type KeyRange, successor } from '../base/key-range.js';
+import {
+  fromKeyText,
+  intersect,
+  type KeyRange,
+  type KeyText,
+  successor,
+  toKeyText,
+} from '../base/key-range.js';
 import { Slice } from '../base/slice.js';
 import type { Cursor } from '../cursor/cursor.js';
 import type { View } from './view.js';
 
 const NO_ENTRY = new Entry();
+/** At every so many dead entries in a row, a scan asks whether it can jump. */
+const STEPS_PER_JUMP = 8;
 
 /** Streams the live entries of a range, from a view that it keeps pinned until it is closed. */
 export class Scanner {
@@ -19,7 +28,7 @@ export class Scanner {
 
   constructor(
     private readonly view: View,
-    endSeqno: number,
+    private readonly endSeqno: number,
     private readonly nowMs: number,
     private readonly range: KeyRange,
     private readonly reverse: boolean,
@@ -77,17 +86,45 @@ export class Scanner {
   }
 
   private findLive(isWalking: boolean): boolean {
-    const { cursor, stop, origin } = this;
-    let more = isWalking ? cursor.next() : cursor.seek(origin && Slice.of(origin));
-    for (; more; more = cursor.next()) {
-      const { entry } = cursor;
-      if (stop !== undefined && entry.key.compare(stop) < 0 === this.reverse) return false;
-      if (entry.tag === VALUE || !(entry.isTombstone() || entry.isExpired(this.nowMs))) {
-        this.entry = entry;
-        return true;
+    const { cursor, origin } = this;
+    const more = isWalking ? cursor.next() : cursor.seek(origin && Slice.of(origin));
+    if (!more || (this.isDead(cursor.entry) && !this.passDead())) return false;
+    this.entry = cursor.entry;
+    return this.isWithin(cursor.entry);
+  }
+
+  private isDead(entry: Entry): boolean {
+    return entry.tag !== VALUE && (entry.isTombstone() || entry.isExpired(this.nowMs));
+  }
+
+  private isWithin({ key }: Entry): boolean {
+    return this.stop === undefined || key.compare(this.stop) < 0 !== this.reverse;
+  }
+
+  /** Moves to a live entry, or out of the range. A long way becomes a gap. */
+  private passDead(): boolean {
+    const { cursor, view, reverse, endSeqno, nowMs } = this;
+    let [more, steps] = [true, 0];
+    let first: KeyText | undefined;
+    let last: KeyText | undefined;
+    while (more && this.isDead(cursor.entry) && this.isWithin(cursor.entry)) {
+      if (++steps % STEPS_PER_JUMP === 0) {
+        last = toKeyText(cursor.entry.key);
+        first ??= last;
+        const gap = view.gaps?.around(last, endSeqno, nowMs);
+        if (gap) {
+          more = cursor.seek(fromKeyText(reverse ? gap.start : gap.end));
+          steps = 0;
+          continue;
+        }
       }
-      this.view.context.skippedEntries++;
+      more = cursor.next();
     }
-    return false;
+    view.context.skippedEntries += steps;
+    if (first && last && first !== last && view.endsAt(endSeqno)) {
+      const [start, end] = reverse ? [last, first] : [first, last];
+      view.gaps?.add({ start, end: `${end}\0`, endSeqno, nowMs });
+    }
+    return more;
   }
 }

@@ -8,8 +8,9 @@ import { masked, maskOver } from '../cursor/masked-cursor.js';
 import { MergingCursor } from '../cursor/merging-cursor.js';
 import { runsIn, runsOf, unorderedTables } from '../manifest/levels.js';
 import type { Manifest } from '../manifest/manifest.js';
+import { Gaps } from '../memtable/gaps.js';
 import type { Memtable } from '../memtable/memtable.js';
-import { MemtableCursor } from '../memtable/memtable-cursor.js';
+import { cursorsOver } from '../memtable/memtable-cursor.js';
 import { RunCursor } from '../table/run-cursor.js';
 import type { Table } from '../table/table.js';
 import type { TableRun } from '../table/table-store.js';
@@ -25,6 +26,8 @@ export class View {
   readonly masks: RangeTombstones[];
   /** How many snapshots and scans need its files and memtables to stay. */
   pins = 0;
+  /** Only while it is the tree's present view, so that it hears of every put. */
+  gaps: Gaps | undefined = undefined;
   /** So many of the first runs may be out of order. */
   private readonly unorderedRuns: number;
   private readonly memtableEntry = new Entry();
@@ -75,11 +78,22 @@ export class View {
   cursor(endSeqno: number, reverse: boolean): Cursor {
     const sources: SourceCursor[] = [];
     for (const memtable of this.memtables) {
-      sources.push(new MemtableCursor(memtable, endSeqno, reverse));
+      sources.push(...cursorsOver(memtable, endSeqno, reverse));
     }
     for (const run of this.runs) sources.push(new RunCursor(run, reverse));
     const visible = sources.map((source) => masked(source, this.masks, this.context));
     return visible.length === 1 ? visible[0] : new MergingCursor(visible, reverse);
+  }
+
+  /** Whether it holds no write from `endSeqno` on. */
+  endsAt(endSeqno: number): boolean {
+    return (this.memtables[0] ?? this.manifest).endSeqno <= endSeqno;
+  }
+
+  startGaps(): this {
+    this.gaps = new Gaps();
+    for (const memtable of this.memtables) memtable.gaps = this.gaps;
+    return this;
   }
 
   unpin(): void {

@@ -75,7 +75,7 @@ export class Transaction extends Reader {
     if (this.overlays.length === 0) return base;
     if (!this.current) {
       // A scan may outlive the transaction, and later writes take the seqnos that it has used.
-      const frozen = base.memtables.map((memtable) => Memtable.fromImage(memtable.image()));
+      const frozen = base.memtables.map((live) => Memtable.fromImage(live.image(), live.list));
       this.current = new View(base.context, [...this.overlays, ...frozen], base.manifest);
     }
     return this.current;

@@ -115,7 +115,7 @@ export class ReadPool {
         const slot = draw();
         if (!slot) return;
         // Linking writes to the arena, so it is never left to a worker.
-        if ('ranges' in slot.task) for (const { list } of snapshot.view().memtables) list.link();
+        if ('ranges' in slot.task) for (const { list } of snapshot.view().memtables) list.linkAll();
         member.queue.push(slot);
         member.channel.send({ task: slot.task, view: this.imageFor(member, snapshot) });
       }

@@ -47,7 +47,8 @@ export class ReadServer {
       }
     }
     this.manifest = manifest;
-    const view = new View(context, image.memtables.map(Memtable.fromImage), manifest);
+    const memtables = image.memtables.map((memtable) => Memtable.fromImage(memtable));
+    const view = new View(context, memtables, manifest);
     this.snapshot = new Snapshot(view, image.endSeqno, image.nowMs);
   }
 }
