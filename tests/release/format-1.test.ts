@@ -1,4 +1,4 @@
-// Trees that release 1.0.0 wrote. They are never to be made again: every later release must read
+// Trees of format 1. They are never to be made again: every later release must read
 // these very bytes.
 
 import fs from 'node:fs';

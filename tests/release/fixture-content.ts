@@ -1,4 +1,4 @@
-// What the trees in tests/fixtures/format-2 were given, and so what they must hold.
+// What the trees in tests/fixtures/format-2 and format-3 were given, and so what they must hold.
 
 import { padded } from '../support/built.js';
 
