@@ -7,8 +7,5 @@ export default defineConfig(({ mode }) => ({
     include: [mode === 'soak' ? 'tests/crash/soak.ts' : 'tests/**/*.test.ts'],
     testTimeout: mode === 'soak' ? 0 : 120_000,
     maxWorkers: '100%',
-    // The engine is then compiled to machine code once, and not for each file.
-    isolate: false,
-    restoreMocks: true,
   },
 }));
