@@ -82,7 +82,12 @@ function firstKey(reader) {
 
 test('a queue that is drained in transactions has its tombstones cleared away', () => {
   const engine = filled(3000);
-  const take = () => Transaction.run(engine, false, (tx) => tx.batch().delete(firstKey(tx)));
+  const take = () =>
+    Transaction.run(engine, false, (tx) => {
+      // Past a write of its own, a transaction's scan knows of no gap to jump.
+      tx.batch().delete('other');
+      tx.batch().delete(firstKey(tx));
+    });
   expect(mostSkipped(engine, 3000, take)).toBeLessThan(1000);
   expect(readAll(engine)).toEqual([]);
 });
@@ -146,7 +151,8 @@ test('an old version of a key that was overwritten often is found by a search', 
   expect(list).toBe(engine.state.active.list);
   snapshots[0].get('k');
   let looks = 0;
-  list.words = new Proxy(list.words, { get: (words, index) => (looks++, words[index]) });
+  const { words } = list;
+  list.words = new Proxy(words, { get: (_, index) => (looks++, words[index]) });
   expect(snapshots.map((snapshot) => snapshot.get('k').text())).toEqual([
     '0',
     '10000',
@@ -154,6 +160,7 @@ test('an old version of a key that was overwritten often is found by a search', 
     '30000',
     '40000',
   ]);
+  list.words = words;
   expect(looks).toBeLessThan(1000);
 });
 
