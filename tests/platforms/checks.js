@@ -216,6 +216,27 @@ check('gets from many tables keep them open', async () => {
   ok(tables > 50 && opens >= tables && opens < tables + 50, `${opens} opens of ${tables} tables`);
 });
 
+check('mapped files are read, and go once they are compacted away', async () => {
+  const valueOf = (i) => keyOf(i).repeat(i % 50 ? 20 : 500);
+  const options = { mapFiles: true, cacheBytes: 0, blobThresholdBytes: 1000, compression: 'none' };
+  withTree('db', options, (tree) => fill(tree, 5000, valueOf));
+  withTree('db', options, (tree) => {
+    for (let i = 0; i < 5000; i++) same(tree.get(keyOf(i)), valueOf(i));
+    // Only a mapping shows a change to a block that has been checked, and raises no error.
+    const [table] = fs.readdirSync('db').filter((name) => name.endsWith('.sst'));
+    const descriptor = fs.openSync(join('db', table), 'r+');
+    const position = fs.readFileSync(descriptor).indexOf(valueOf(1));
+    fs.writeSync(descriptor, 'x', position);
+    same(tree.get(keyOf(1)), `x${valueOf(1).slice(1)}`);
+    fs.writeSync(descriptor, '0', position);
+    fs.closeSync(descriptor);
+    tree.clear();
+    tree.compact();
+    ok(bytesIn('db') < 10_000, `${bytesIn('db')} bytes on disk`);
+  });
+  same(await lsm('db', '-b', '--map-files', '-q', 'scan'), '');
+});
+
 check('a backup tool that holds MANIFEST open stops no later write', () => {
   withTree('db', {}, (tree) => {
     tree.put('a', '1');
