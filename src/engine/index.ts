@@ -18,6 +18,7 @@ export type { Holder } from './fs/writer-lock.js';
 export { pack } from './read/read-task.js';
 export { lookupKey, type Reader } from './read/reader.js';
 export type { Scanner } from './read/scanner.js';
+export { readTexts } from './read/texts.js';
 export type { Snapshot } from './read/snapshot.js';
 export { atOneMoment, getEach, getPacked, scanEach, stretchesOf } from './tree/bulk-reads.js';
 export type { CloseMode } from './tree/closing.js';

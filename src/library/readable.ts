@@ -1,18 +1,20 @@
 import { type Data, invalidArgument, type Slice } from '../engine/basics.js';
-import { getEach, type Reader, type Scanner } from '../engine/index.js';
+import { getEach, type Reader } from '../engine/index.js';
 import { checkData, checkOptions, RANGE, READ, SCAN } from './arguments.js';
 import { toKeyRange } from './bounds.js';
 import type { Decoded, Encoding, RangeOptions, ReadOptions, ScanOptions } from './options.js';
 import { type Clock, countKeys, msLeft } from './reads.js';
-import { type Scan, ScanIterator } from './scan-iterator.js';
+import { eachEntry, type Scan, ScanIterator, type Step, textPairs } from './scan-iterator.js';
 
-const ENTRY_READERS = {
-  utf8: (scanner: Scanner) => [scanner.entry.key.text(), scanner.value().text()],
-  buffer: (scanner: Scanner) => [scanner.entry.key.copy(), scanner.value().copy()],
+type Steps = Record<Encoding, () => Step<unknown>>;
+
+const ENTRIES: Steps = {
+  utf8: textPairs,
+  buffer: () => eachEntry((scanner) => [scanner.entry.key.copy(), scanner.value().copy()]),
 };
-const KEY_READERS = {
-  utf8: (scanner: Scanner) => scanner.entry.key.text(),
-  buffer: (scanner: Scanner) => scanner.entry.key.copy(),
+const KEYS: Steps = {
+  utf8: () => eachEntry(({ entry }) => entry.key.text()),
+  buffer: () => eachEntry(({ entry }) => entry.key.copy()),
 };
 
 /** The reads of a tree, a snapshot and a transaction. Keys are in the order of their bytes. */
@@ -80,7 +82,7 @@ export class Readable<E extends Encoding> {
    * @example for (const [key, value] of tree.scan({ prefix: 'user:', limit: 20 })) show(key, value);
    */
   scan<F extends Encoding = E>(options?: ScanOptions<F>): Scan<[Decoded<F>, Decoded<F>]> {
-    return this.#iterate(ENTRY_READERS, options);
+    return this.#iterate(ENTRIES, options);
   }
 
   /**
@@ -89,7 +91,7 @@ export class Readable<E extends Encoding> {
    * @example const [last] = tree.keys({ reverse: true, limit: 1 });
    */
   keys<F extends Encoding = E>(options?: ScanOptions<F>): Scan<Decoded<F>> {
-    return this.#iterate(KEY_READERS, options);
+    return this.#iterate(KEYS, options);
   }
 
   /**
@@ -102,14 +104,11 @@ export class Readable<E extends Encoding> {
     return countKeys(this.#reader, toKeyRange(options ?? {}));
   }
 
-  #iterate<Item>(
-    readers: Record<Encoding, (scanner: Scanner) => unknown>,
-    options: ScanOptions = {},
-  ): Scan<Item> {
+  #iterate<Item>(steps: Steps, options: ScanOptions = {}): Scan<Item> {
     checkOptions(options, SCAN);
-    const read = readers[options.encoding ?? this.#encoding] as (scanner: Scanner) => Item;
+    const step = steps[options.encoding ?? this.#encoding]() as Step<Item>;
     const scanner = this.#reader.scan(toKeyRange(options), options.reverse);
-    return new ScanIterator(scanner, options.limit ?? Infinity, read);
+    return new ScanIterator(scanner, options.limit ?? Infinity, step);
   }
 }
 

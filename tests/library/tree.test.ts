@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { LsmError, LsmTree, padded } from '../support/built.js';
 import { filesOf, newTreePath } from '../support/folders.js';
@@ -217,4 +218,32 @@ test('getMany with threads gives what get gives, values too large to send includ
     expect(tree.getMany(keys).join() === keys.map((key) => tree.get(key)).join()).toBe(true);
     await new Promise((resolve) => setTimeout(resolve, 10));
   }
+});
+
+test('a long scan gives each string as a get does, whatever bytes lie beside it', () => {
+  const { tree } = openTree();
+  const odd = ['é', '😀', '', 'x'.repeat(600), [0xc3], [0xa9], [0xf0, 0x9f], [0xff]];
+  const valueOf = (i) => (i % 500 < 400 ? `value ${i}`.repeat(5) : Buffer.from(odd[i % odd.length]));
+  fill(tree, 5000, (i) => [i % 700 ? padded(i) : `${padded(i)}é`, valueOf(i)]);
+  for (const step of [() => {}, () => tree.flush()]) {
+    step();
+    const right = [...tree.keys()].map((key) => [key, tree.get(key)]);
+    expect([...tree.scan()]).toEqual(right);
+    expect([...tree.scan({ reverse: true, limit: 777 })]).toEqual(right.reverse().slice(0, 777));
+  }
+});
+
+test('a scan that meets damage first gives every entry before it', () => {
+  const { tree, path } = openTree({ blobThresholdBytes: 100, compression: 'none' });
+  fill(tree, 5000, (i) => [padded(i), `value ${i}`.padEnd(100)]);
+  tree.flush();
+  const [blobs] = filesOf(path, '.blob');
+  const descriptor = fs.openSync(blobs, 'r+');
+  fs.writeSync(descriptor, 'x', fs.readFileSync(blobs).indexOf('value 4321'));
+  fs.closeSync(descriptor);
+  let count = 0;
+  expect(() => {
+    for (const [key] of tree.scan()) expect(key).toBe(padded(count++));
+  }).toThrow(withCode('LSM_DAMAGED'));
+  expect(count).toBe(4321);
 });

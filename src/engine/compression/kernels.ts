@@ -1,6 +1,6 @@
 // This thread's WebAssembly instance. Its memory never grows:
 //
-//   | hash table of the input | INPUT | OUTPUT | slot | slot | ...
+//   | hash table of the input | INPUT | TEXTS | OUTPUT | slot | slot | ...
 //   slot = | dictionary, ending at SLOT_VALUE | one value | the dictionary's hash table |
 
 import { KIB } from '../base/limits.js';
@@ -10,6 +10,7 @@ import base64 from './kernels.wasm';
 /** The most that a kernel takes or gives. */
 export const KERNEL_BYTES = 64 * KIB - 1;
 export const INPUT = 16 * KIB;
+export const TEXTS = 96 * KIB;
 export const OUTPUT = 128 * KIB;
 export const FIRST_SLOT = 256 * KIB;
 export const SLOT_BYTES = 128 * KIB;
@@ -22,6 +23,7 @@ export const SLOTS = 62;
 const BULK_BYTES = 64 * KIB;
 
 interface Exports {
+  copy(to: number, from: number, length: number): void;
   compress(low: number, start: number, end: number, at: number, table: number): number;
   decompress(position: number, end: number, low: number, at: number, targetEnd: number): number;
 }
@@ -46,8 +48,8 @@ function instantiate(): Kernels | undefined {
       new WebAssembly.Module(Buffer.from(base64, 'base64')),
     );
     const exports = instance.exports as Exports & { memory: { buffer: ArrayBuffer } };
-    const { compress, decompress } = exports;
-    return { memory: Slice.of(Buffer.from(exports.memory.buffer)), compress, decompress };
+    const { copy, compress, decompress } = exports;
+    return { memory: Slice.of(Buffer.from(exports.memory.buffer)), copy, compress, decompress };
   } catch {
     // As with --jitless, a limit on address space, or a processor without SIMD.
     return undefined;

@@ -43,7 +43,7 @@ export class Scanner {
   /** Once it has thrown, it throws again: a scan that met damage must never look complete. */
   next(): boolean {
     const { state } = this;
-    if (this.view.context.isClosed) throw closed('tree');
+    this.checkOpen();
     if (state === 'closed') throw closed('iterator');
     if (state === 'failed') throw this.failure;
     try {
@@ -57,7 +57,7 @@ export class Scanner {
 
   /** The current value, good until the next read of the tree. */
   value(): Slice {
-    if (this.view.context.isClosed) throw closed('tree');
+    this.checkOpen();
     try {
       return this.view.value(this.entry);
     } catch (error) {
@@ -71,6 +71,10 @@ export class Scanner {
     const { start = key, end = key } = intersect(this.range, { start: key, end: successor(key) });
     this.origin = this.reverse ? end : start;
     this.state = Buffer.compare(start, end) < 0 ? 'unsought' : 'ended';
+  }
+
+  checkOpen(): void {
+    if (this.view.context.isClosed) throw closed('tree');
   }
 
   close(): void {

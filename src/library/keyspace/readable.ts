@@ -2,7 +2,7 @@ import { invalidArgument, type Slice } from '../../engine/basics.js';
 import { getEach, type Reader, type Scanner } from '../../engine/index.js';
 import { checkOptions } from '../arguments.js';
 import { type Clock, countKeys, msLeft } from '../reads.js';
-import { type Scan, ScanIterator } from '../scan-iterator.js';
+import { eachEntry, type Scan, ScanIterator } from '../scan-iterator.js';
 import { BOUNDS, type KeyspaceForm, SCAN_BOUNDS } from './form.js';
 import type { Key } from './key.js';
 import type { KeyspaceRangeOptions, KeyspaceScanOptions } from './options.js';
@@ -69,7 +69,7 @@ export class ReadableKeyspace<K extends Key = Key, V = unknown> {
   ): Scan<Item> {
     checkOptions(options, SCAN_BOUNDS);
     const scanner = this.#reader.scan(this.#form.range(options), options.reverse);
-    return new ScanIterator(scanner, options.limit ?? Infinity, read);
+    return new ScanIterator(scanner, options.limit ?? Infinity, eachEntry(read));
   }
 
   #key(scanner: Scanner): K {

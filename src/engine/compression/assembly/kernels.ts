@@ -1,5 +1,5 @@
 // AssemblyScript: the loops of ../lz4.ts, with 16-byte loads and stores. They give the same bytes.
-// All arguments are addresses in this module's memory, whose layout is in ../kernels.ts. Both
+// All arguments are addresses in this module's memory, whose layout is in ../kernels.ts. The
 // functions may read and write up to 16 bytes past what they are given.
 
 const MIN_MATCH: usize = 4;
@@ -9,7 +9,7 @@ const SHORT_BYTES: usize = 512;
 /** The positions last seen in the input lie at the start of the memory. */
 const SEEN: usize = 0;
 
-function copyWild(to: usize, from: usize, length: usize): void {
+export function copy(to: usize, from: usize, length: usize): void {
   let i: usize = 0;
   do {
     v128.store(to + i, v128.load(from + i));
@@ -37,7 +37,7 @@ function writeLength(at: usize, length: usize): usize {
 function writeLiterals(at: usize, start: usize, length: usize, matchBits: usize): usize {
   store<u8>(at++, <u8>((min<usize>(length, 15) << 4) | matchBits));
   if (length >= 15) at = writeLength(at, length - 15);
-  copyWild(at, start, length);
+  copy(at, start, length);
   return at + length;
 }
 
@@ -109,7 +109,7 @@ export function decompress(
       }
     }
     if (position + length > end || at + length > targetEnd) return false;
-    copyWild(at, position, length);
+    copy(at, position, length);
     position += length;
     at += length;
     if (position + 2 > end) break;
@@ -123,7 +123,7 @@ export function decompress(
       }
     }
     if (distance - 1 >= at - low || at + length > targetEnd) return false;
-    if (distance >= 16) copyWild(at, at - distance, length);
+    if (distance >= 16) copy(at, at - distance, length);
     else for (let i = at; i < at + length; i++) store<u8>(i, load<u8>(i - distance));
     at += length;
   }
