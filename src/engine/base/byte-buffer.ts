@@ -9,6 +9,13 @@ export type Data = string | Uint8Array;
 const KEPT_BYTES = 4 * MIB;
 const SHORT_TEXT_LENGTH = 32;
 
+/** What `write` calls once it has checked its arguments. */
+const utf8Write =
+  (Buffer.prototype as { utf8Write?: (text: string, start: number) => number }).utf8Write ??
+  function (this: Buffer, text: string, start: number): number {
+    return this.write(text, start);
+  };
+
 /** UTF-8 cannot hold a lone surrogate: two different strings would become the same bytes. */
 export function checkUnicode(text: string): string {
   if (text.isWellFormed()) return text;
@@ -110,7 +117,7 @@ export class ByteBuffer implements Memory {
         return length;
       }
     }
-    const written = bytes.write(text, start);
+    const written = utf8Write.call(bytes, text, start);
     if (written !== length) checkUnicode(text);
     this.length += written;
     return written;

@@ -32,6 +32,8 @@ const ARENA_BYTES_PER_BUCKET = 64;
 const LONG_CHAIN = 32;
 /** Linking so many takes a few milliseconds. */
 const MOST_LINKED_AT_ONCE = 4096;
+/** So does the first split of so many, and a writer leaves a scan no more. */
+const PILE_NODES = 32_768;
 const LINE_WORDS = 16;
 const WARMED_WORDS = 3 * LINE_WORDS;
 
@@ -54,7 +56,6 @@ export class Skiplist implements Memory {
   private readonly before = new Int32Array(MAX_HEIGHT);
   /** By node, the versions of the long chains that have been searched, oldest first. */
   private chains: Map<number, number[]> | undefined = undefined;
-  /** Each is over twice the next. */
   private piles: Pile[] = [];
   warmed = 0;
   private nodesEnd: number;
@@ -159,7 +160,8 @@ export class Skiplist implements Memory {
     const orderedWords = this.endOf(nodes[nodes.length - 1]) - this.head - KEY;
     if (nodes.length <= MOST_LINKED_AT_ONCE) this.link(this.pileOf(nodes));
     else {
-      for (let last = piles.at(-1); last && last.length <= 2 * nodes.length; last = piles.at(-1)) {
+      const last = piles.at(-1);
+      if (last && last.length + nodes.length <= PILE_NODES) {
         const joined = new Int32Array(last.length + nodes.length);
         joined.set(last.nodes);
         joined.set(nodes, last.length);
@@ -171,6 +173,13 @@ export class Skiplist implements Memory {
     words[marks + ORDERED_COUNT] = words[marks + NODE_COUNT];
     words[marks + ORDERED_WORDS] = orderedWords;
     return piles;
+  }
+
+  /** Makes a pile of the new nodes once they are enough, and does its first and dearest split. */
+  pileIfMany(): void {
+    const { words, marks } = this;
+    if (words[marks + NODE_COUNT] - words[marks + ORDERED_COUNT] < PILE_NODES) return;
+    this.order().at(-1)?.at(0);
   }
 
   /** For other threads, which see the arena and no pile. */
