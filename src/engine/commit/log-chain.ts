@@ -71,9 +71,12 @@ export class LogChain {
   }
 
   private unsynced(): Ends {
-    const logs = this.state.logged().flatMap(({ log }) => log ?? []);
-    logs.at(-1)?.drain();
-    return new Map(logs.filter((log) => !log.isSynced).map((log) => [log, log.sizeBytes]));
+    const ends: Ends = new Map();
+    for (const { log } of this.state.logged()) {
+      log?.drain();
+      if (log && !log.isSynced) ends.set(log, log.sizeBytes);
+    }
+    return ends;
   }
 
   private hasNewName(ends: Ends): boolean {
@@ -83,7 +86,8 @@ export class LogChain {
   private finishSync(ends: Ends): void {
     const { state } = this;
     const { peers } = state;
-    const open = state.logged().flatMap(({ log }) => (log && ends.has(log) ? log : []));
+    const open: Log[] = [];
+    for (const { log } of state.logged()) if (log && ends.has(log)) open.push(log);
     if (open.length === 0) return;
     try {
       peers.checkSync(open[0].id);

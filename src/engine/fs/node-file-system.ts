@@ -1,4 +1,4 @@
-import type { BigIntStats } from 'node:fs';
+import type { BigIntStats, Stats } from 'node:fs';
 import { hasSystemCode, ioError } from '../base/errors.js';
 import { MIB } from '../base/limits.js';
 import { sleep } from '../base/sleep.js';
@@ -51,10 +51,10 @@ export class NodeFileSystem implements FileSystem {
   }
 
   status(path: string): FileStatus | undefined {
-    const stats = attempt('reach', path, () =>
-      fs.statSync(path, { bigint: true, throwIfNoEntry: false }),
-    );
-    return stats && statusOf(stats);
+    return attempt('reach', path, () => {
+      const stats = fs.statSync(path, { throwIfNoEntry: false });
+      return stats && statusOf(isExact(stats) ? stats : fs.statSync(path, { bigint: true }));
+    });
   }
 
   list(folder: string): string[] {
@@ -183,9 +183,10 @@ class NodeFile implements File {
   }
 
   status(): FileStatus {
-    return statusOf(
-      attempt('measure', this.path, () => fs.fstatSync(this.descriptor, { bigint: true })),
-    );
+    return attempt('measure', this.path, () => {
+      const stats = fs.fstatSync(this.descriptor);
+      return statusOf(isExact(stats) ? stats : fs.fstatSync(this.descriptor, { bigint: true }));
+    });
   }
 
   place(): string | undefined {
@@ -217,13 +218,18 @@ class NodeFile implements File {
   }
 }
 
-/** In bigints, since an inode can pass 2⁵³. */
-function statusOf({ dev, ino, size, ctimeNs, mode, uid, gid }: BigIntStats): FileStatus {
+/** An inode can pass 2⁵³. To ask for bigints always would add a tenth to a synced write. */
+function isExact({ dev, ino }: Stats): boolean {
+  return Number.isSafeInteger(dev) && Number.isSafeInteger(ino);
+}
+
+function statusOf(stats: Stats | BigIntStats): FileStatus {
+  const { dev, ino, size, mode, uid, gid } = stats;
   return {
     // On Windows 11, libuv 1.49 and 1.50 give one device by path and another by descriptor.
     identity: process.platform === 'win32' ? `${ino}` : `${dev}:${ino}`,
     bytes: Number(size),
-    changedMs: Number(ctimeNs / 1000n) / 1000,
+    changedMs: 'ctimeNs' in stats ? Number(stats.ctimeNs / 1000n) / 1000 : stats.ctimeMs,
     permissions: { mode: Number(mode) & 0o666, uid: Number(uid), gid: Number(gid) },
   };
 }

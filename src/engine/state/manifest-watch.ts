@@ -8,24 +8,26 @@ import { readManifest } from '../manifest/manifest-file.js';
 /** Tells a writer when the manifest on disk is not its own, as after a restore over the folder. */
 export class ManifestWatch {
   private known: FileStatus | undefined = undefined;
+  private readonly path: string;
 
   constructor(
     private readonly fs: GuardedFileSystem,
     /** None for a temporary tree, whose manifest is never written. */
     private readonly folder: string | undefined,
-  ) {}
+  ) {
+    this.path = join(folder ?? '', MANIFEST_NAME);
+  }
 
   /** Call when the manifest on disk is known to be ours, or with the status that ours had. */
   accept(status?: FileStatus): void {
     if (this.folder === undefined) return;
-    this.note(status ?? this.fs.status(join(this.folder, MANIFEST_NAME)));
+    this.note(status ?? this.fs.status(this.path));
   }
 
   /** Throws unless it is ours, or one that may follow. Returns whether anyone has touched it all the same. */
   check(ours: Manifest, mayBeLater = false): boolean {
-    const { known, folder } = this;
+    const { known, folder, path } = this;
     if (folder === undefined) return false;
-    const path = join(folder, MANIFEST_NAME);
     const status = this.fs.status(path);
     if (!status) throw displaced(path);
     const isUntouched =
