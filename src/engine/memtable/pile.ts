@@ -45,6 +45,15 @@ export class Pile {
     return this.nodes[place];
   }
 
+  /** Splits every group that is larger. */
+  splitDownTo(mostNodes: number): void {
+    const { groups, groupAt } = this;
+    for (let group = 1; group < groups.length; group += 3) {
+      const start = groups[group];
+      if (groupAt[start] === group && groups[group + 1] - start > mostNodes) this.split(group);
+    }
+  }
+
   sorted(): Int32Array {
     for (let place = 0; place < this.length; place++) this.at(place);
     return this.nodes;

@@ -175,11 +175,13 @@ export class Skiplist implements Memory {
     return piles;
   }
 
-  /** Makes a pile of the new nodes once they are enough, and does its first and dearest split. */
+  /** Makes a pile of the new nodes once they are enough, and does its first and dearest splits. */
   pileIfMany(): void {
     const { words, marks } = this;
     if (words[marks + NODE_COUNT] - words[marks + ORDERED_COUNT] < PILE_NODES) return;
-    this.order().at(-1)?.at(0);
+    this.order()
+      .at(-1)
+      ?.splitDownTo(PILE_NODES / 8);
   }
 
   /** For other threads, which see the arena and no pile. */
