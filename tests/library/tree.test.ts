@@ -223,7 +223,8 @@ test('getMany with threads gives what get gives, values too large to send includ
 test('a long scan gives each string as a get does, whatever bytes lie beside it', () => {
   const { tree } = openTree();
   const odd = ['é', '😀', '', 'x'.repeat(600), [0xc3], [0xa9], [0xf0, 0x9f], [0xff]];
-  const valueOf = (i) => (i % 500 < 400 ? `value ${i}`.repeat(5) : Buffer.from(odd[i % odd.length]));
+  const valueOf = (i) =>
+    i % 500 < 400 ? `value ${i}`.repeat(5) : Buffer.from(odd[i % odd.length]);
   fill(tree, 5000, (i) => [i % 700 ? padded(i) : `${padded(i)}é`, valueOf(i)]);
   for (const step of [() => {}, () => tree.flush()]) {
     step();
