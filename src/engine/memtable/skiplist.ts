@@ -109,7 +109,7 @@ export class Skiplist implements Memory {
   copyTo(other: Skiplist): void {
     const { words } = this;
     const entry = new Entry();
-    for (const node of this.all().sorted()) {
+    for (const node of this.nodesFrom(0, 0)) {
       const versions: number[] = [];
       for (let at = words[node + NEWEST]; at !== 0; at = words[at]) versions.push(at);
       const hash = hashKey(this.aimAtKey(node, entry.key));
