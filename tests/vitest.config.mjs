@@ -6,6 +6,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: [mode === 'soak' ? 'tests/crash/soak.ts' : 'tests/**/*.test.ts'],
     testTimeout: mode === 'soak' ? 0 : 120_000,
+    tags: [{ name: 'long', skip: mode !== 'all', timeout: 300_000 }],
     maxWorkers: '100%',
   },
 }));

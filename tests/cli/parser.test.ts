@@ -54,45 +54,49 @@ function useOf(name, { short, placeholder, choices = ['5', '1s', '4K', 'é x'] }
 test.each([
   ['the shell', GENERAL_FLAGS, []],
   ['a one-shot', PROGRAM_FLAGS, ['db']],
-])('in %s, binding directly and through yargs agree', async (_, general, leading) => {
-  const parser = new Parser(COMMANDS, general, leading.length);
-  const operand = datum.filter((word) => !looksLikeOption(word));
-  const lines = fc.constantFrom(...COMMANDS).chain(({ name, flags }) => {
-    const known = Object.entries({ ...general, ...flags });
-    const letters = known.flatMap(([, { short, placeholder }]) =>
-      short && short !== 'h' && !placeholder ? [short] : [],
-    );
-    const joined = fc.string({ unit: fc.constantFrom(...letters), maxLength: 2 });
-    const uses = fc
-      .shuffledSubarray(known, { maxLength: 3 })
-      .chain((some) => fc.tuple(...some.map(([name, flag]) => useOf(name, flag, joined))));
-    const operands = fc.array(
-      operand.map((word) => [word]),
-      { maxLength: 3 },
-    );
-    return fc
-      .tuple(uses, operands)
-      .map((parts) => parts.flat())
-      .chain((parts) => fc.shuffledSubarray(parts, { minLength: parts.length }))
-      .map((parts) => [...leading, name, ...parts.flat()]);
-  });
-  let boundWithValues = 0;
-  const property = fc.asyncProperty(lines, async (words) => {
-    let direct;
-    try {
-      direct = parser.parse(words);
-    } catch (error) {
-      await expect(parser.parseWithYargs(words)).rejects.toThrow(error.message);
-      return;
-    }
-    expect(direct).not.toBeInstanceOf(Promise);
-    // As text, since a parsed glob holds a function of its own.
-    expect(inspect(await parser.parseWithYargs(words))).toBe(inspect(direct));
-    if (Object.values(direct.flags).some((value) => value !== true)) boundWithValues++;
-  });
-  await fc.assert(property, { ...SEEDED, numRuns: 500 });
-  expect(boundWithValues).toBeGreaterThan(50);
-});
+])(
+  'in %s, binding directly and through yargs agree',
+  { tags: 'long' },
+  async (_, general, leading) => {
+    const parser = new Parser(COMMANDS, general, leading.length);
+    const operand = datum.filter((word) => !looksLikeOption(word));
+    const lines = fc.constantFrom(...COMMANDS).chain(({ name, flags }) => {
+      const known = Object.entries({ ...general, ...flags });
+      const letters = known.flatMap(([, { short, placeholder }]) =>
+        short && short !== 'h' && !placeholder ? [short] : [],
+      );
+      const joined = fc.string({ unit: fc.constantFrom(...letters), maxLength: 2 });
+      const uses = fc
+        .shuffledSubarray(known, { maxLength: 3 })
+        .chain((some) => fc.tuple(...some.map(([name, flag]) => useOf(name, flag, joined))));
+      const operands = fc.array(
+        operand.map((word) => [word]),
+        { maxLength: 3 },
+      );
+      return fc
+        .tuple(uses, operands)
+        .map((parts) => parts.flat())
+        .chain((parts) => fc.shuffledSubarray(parts, { minLength: parts.length }))
+        .map((parts) => [...leading, name, ...parts.flat()]);
+    });
+    let boundWithValues = 0;
+    const property = fc.asyncProperty(lines, async (words) => {
+      let direct;
+      try {
+        direct = parser.parse(words);
+      } catch (error) {
+        await expect(parser.parseWithYargs(words)).rejects.toThrow(error.message);
+        return;
+      }
+      expect(direct).not.toBeInstanceOf(Promise);
+      // As text, since a parsed glob holds a function of its own.
+      expect(inspect(await parser.parseWithYargs(words))).toBe(inspect(direct));
+      if (Object.values(direct.flags).some((value) => value !== true)) boundWithValues++;
+    });
+    await fc.assert(property, { ...SEEDED, numRuns: 500 });
+    expect(boundWithValues).toBeGreaterThan(50);
+  },
+);
 
 test('of an option that is given twice, the last counts', async () => {
   expect((await parser.parse(['scan', '-n', '1', '--limit=2'])).flags).toEqual({ limit: 2 });

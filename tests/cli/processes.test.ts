@@ -59,15 +59,21 @@ describe('a piped shell', () => {
     expect(lsm('-q', path, 'scan').stdout).toBe('a = 1\n');
   });
 
-  test('loses no line that it answered when it is killed under load', async () => {
-    const path = newTreePath();
-    const shell = start([LSM, path, '--memtable-size', '1M']);
-    shell.send(lines(400_000, (i) => `set ${padded(i)} ${'v'.repeat(60)}`));
-    await until(() => shell.stdout.length > 500_000);
-    await shell.kill();
-    const answered = shell.stdout.split('\n').length - 1;
-    expect(lsm(path, 'range', '0', padded(answered), '-k').stdout).toContain(`(${answered} items)`);
-  });
+  test(
+    'loses no line that it answered when it is killed under load',
+    { tags: 'long' },
+    async () => {
+      const path = newTreePath();
+      const shell = start([LSM, path, '--memtable-size', '1M']);
+      shell.send(lines(400_000, (i) => `set ${padded(i)} ${'v'.repeat(60)}`));
+      await until(() => shell.stdout.length > 500_000);
+      await shell.kill();
+      const answered = shell.stdout.split('\n').length - 1;
+      expect(lsm(path, 'range', '0', padded(answered), '-k').stdout).toContain(
+        `(${answered} items)`,
+      );
+    },
+  );
 
   test('abort keeps what a killed shell wrote', async () => {
     const path = newTreePath();
@@ -251,20 +257,24 @@ test("export refuses the tree's folder under another name", () => {
   expect(lsm(path, 'get', 'a').stdout).toBe('1\n');
 });
 
-test('after 500 one-shot writes the files are few, and 64 descriptors are enough', () => {
-  const path = newTreePath();
-  for (let i = 0; i < 500; i++) {
-    const tree = LsmTree.open(path, { blobThresholdBytes: 8 });
-    tree.put(padded(i), 'a value for a blob file');
-    tree.close();
-  }
-  expect(filesOf(path).length).toBeLessThan(25);
-  expect(bash('ulimit -n 64; "$@" -b scan | tail -1; "$@" -b compact', path).stdout).toBe(
-    'OK (500 items)\nOK\n',
-  );
-});
+test(
+  'after 500 one-shot writes the files are few, and 64 descriptors are enough',
+  { tags: 'long' },
+  () => {
+    const path = newTreePath();
+    for (let i = 0; i < 500; i++) {
+      const tree = LsmTree.open(path, { blobThresholdBytes: 8 });
+      tree.put(padded(i), 'a value for a blob file');
+      tree.close();
+    }
+    expect(filesOf(path).length).toBeLessThan(25);
+    expect(bash('ulimit -n 64; "$@" -b scan | tail -1; "$@" -b compact', path).stdout).toBe(
+      'OK (500 items)\nOK\n',
+    );
+  },
+);
 
-test('hundreds of tables are scanned and compacted with 64 descriptors', () => {
+test('hundreds of tables are scanned and compacted with 64 descriptors', { tags: 'long' }, () => {
   const path = newTreePath();
   pipe(
     lines(6000, (i) => `set ${padded(i)} ${'v'.repeat(100)}`),
@@ -306,7 +316,7 @@ test.each(['bash', 'zsh'])('the %s completion script offers commands and flags',
   expect(offer('"" db import')).toBe('\n');
 });
 
-test('levels fits 80 and 200 columns with thousands of tables', () => {
+test('levels fits 80 and 200 columns with thousands of tables', { tags: 'long' }, () => {
   const path = newTreePath();
   pipe(
     lines(2000, (i) => `{"key":"${padded(i)}","value":"${'v'.repeat(1300)}"}`),

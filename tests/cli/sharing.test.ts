@@ -88,6 +88,7 @@ test('a shell beside a program that does not share names --read-only while it wa
 
 test.each([[[]], [['-b']]])(
   'import --if-absent spares what others write meanwhile %j',
+  { tags: 'long' },
   async (kind) => {
     const path = newTreePath();
     const run = (...args) => lsm(path, ...kind, ...args).stdout;

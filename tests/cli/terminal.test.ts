@@ -137,38 +137,46 @@ test('Tab completes commands, flags, files and keys', async () => {
 test.each([
   ['marked', '\x1b[200~', '\x1b[201~'],
   ['unmarked', '', ''],
-])('runs a %s paste of 2,000 lines in order, and keeps its tabs', async (_, before, after) => {
-  const path = newTreePath();
-  const shell = await openShell(path);
-  shell.type(
-    `${before}set tabbed 'a\tb'\r${lines(2000, (i) => `set k ${i}`).replaceAll('\n', '\r')}count\r${after}`,
-  );
-  await shell.sees('count\n2\n');
-  expect(shell.text().match(/set k \d+\nOK/g)).toEqual(
-    Array.from({ length: 2000 }, (_, i) => `set k ${i}\nOK`),
-  );
-  expect(lsm(path, 'get', 'tabbed').stdout).toBe('a\tb\n');
-});
+])(
+  'runs a %s paste of 2,000 lines in order, and keeps its tabs',
+  { tags: 'long' },
+  async (_, before, after) => {
+    const path = newTreePath();
+    const shell = await openShell(path);
+    shell.type(
+      `${before}set tabbed 'a\tb'\r${lines(2000, (i) => `set k ${i}`).replaceAll('\n', '\r')}count\r${after}`,
+    );
+    await shell.sees('count\n2\n');
+    expect(shell.text().match(/set k \d+\nOK/g)).toEqual(
+      Array.from({ length: 2000 }, (_, i) => `set k ${i}\nOK`),
+    );
+    expect(lsm(path, 'get', 'tabbed').stdout).toBe('a\tb\n');
+  },
+);
 
-test('Ctrl-C stops a scan, a count and a compaction, and keeps the shell', async () => {
-  const path = newTreePath();
-  const tree = LsmTree.open(path);
-  for (let i = 0; i < 1500; i++) {
-    const batch = tree.batch();
-    for (let j = 0; j < 1000; j++) batch.put(`${j}:${i}`, 'v');
-    batch.commit();
-  }
-  tree.close();
-  const shell = await openShell(path);
-  for (const command of ['compact', 'count', 'scan']) {
-    // Typed ahead many times, so that one is running however late the Ctrl-C comes.
-    shell.type(`${command}\r`.repeat(100));
-    await shell.sees(`${command}\n`);
-    shell.type(CTRL_C);
-    await shell.sees('Interrupted\nlsm> ');
-  }
-  expect(await shell.run('count')).toMatch(/^(counting .* keys)?1500000\n$/);
-});
+test(
+  'Ctrl-C stops a scan, a count and a compaction, and keeps the shell',
+  { tags: 'long' },
+  async () => {
+    const path = newTreePath();
+    const tree = LsmTree.open(path);
+    for (let i = 0; i < 1500; i++) {
+      const batch = tree.batch();
+      for (let j = 0; j < 1000; j++) batch.put(`${j}:${i}`, 'v');
+      batch.commit();
+    }
+    tree.close();
+    const shell = await openShell(path);
+    for (const command of ['compact', 'count', 'scan']) {
+      // Typed ahead many times, so that one is running however late the Ctrl-C comes.
+      shell.type(`${command}\r`.repeat(100));
+      await shell.sees(`${command}\n`);
+      shell.type(CTRL_C);
+      await shell.sees('Interrupted\nlsm> ');
+    }
+    expect(await shell.run('count')).toMatch(/^(counting .* keys)?1500000\n$/);
+  },
+);
 
 test('a bad line spoils a pasted batch, and not a typed one', async () => {
   const shell = await openShell();

@@ -6,10 +6,18 @@ import { seeded } from '../support/random.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 import { crashRun } from './crash-run.js';
 
-test('loses nothing that was synced, at 8,000 crash points and with failing calls', () => {
+function crashUntil(wanted, firstSeed) {
   let points = 0;
-  for (let seed = 1; points < 8000; seed++) points += crashRun(seed);
-  expect(points).toBeGreaterThanOrEqual(8000);
+  for (let seed = firstSeed; points < wanted; seed++) points += crashRun(seed);
+  return points;
+}
+
+test('loses nothing that was synced, at 2,000 crash points and with failing calls', () => {
+  expect(crashUntil(2000, 4)).toBeGreaterThanOrEqual(2000);
+});
+
+test('nor at 8,000 more', { tags: 'long' }, () => {
+  expect(crashUntil(8000, 10)).toBeGreaterThanOrEqual(8000);
 });
 
 function diskWithUnsyncedTree() {

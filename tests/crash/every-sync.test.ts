@@ -25,7 +25,7 @@ test('finds the syncs in the source', () => {
   expect(SITES.length).toBeGreaterThanOrEqual(10);
 });
 
-test.each(SITES)('a run fails without the sync at %s', (site) => {
+test.each(SITES)('a run fails without the sync at %s', { tags: 'long' }, (site) => {
   const skipsSync = () => {
     const callers = new Error().stack.split('\n').slice(4);
     return callers.find((line) => !line.includes('guarded-file-system')).includes(`${site}:`);

@@ -31,7 +31,7 @@ test.each([
   ...POLICIES.map((mergePolicy) => ({ mergePolicy })),
   { maxLevels: 2 },
   { maxLevels: 1 },
-])('no job grows with a tree of 150 memtables: %j', (tuning) => {
+])('no job grows with a tree of 150 memtables: %j', { tags: 'long' }, (tuning) => {
   const sizes = [];
   const engine = quickEngine(
     { tuning: { memtableBytes: MEMTABLE, levelRatio: 6, ...tuning } },
@@ -59,37 +59,41 @@ test.each(POLICIES)('no job grows under %s when one key follows all rising ones'
   expect([readAll(engine).length, engine.get('next').text()]).toEqual([11_001, '10990']);
 });
 
-test('a writer that outruns compaction starves no level, and three jobs run side by side', () => {
-  const random = seeded(1);
-  const running = new Set();
-  let [puts, mostAtOnce, worstShare] = [0, 0, 0];
-  const dueAt = new WeakMap();
-  const watch = {
-    // A job takes as long as 30 puts for each memtable that it reads, or until the writer waits.
-    holds(job) {
-      if (job.memtable) return false;
-      if (!dueAt.has(job)) dueAt.set(job, puts + memtablesIn(job) * 30);
-      mostAtOnce = Math.max(mostAtOnce, running.add(job).size);
-      return puts < dueAt.get(job) && !random.chance(0.002);
-    },
-    onJob: (job) => running.delete(job),
-  };
-  const engine = quickEngine({ compactionJobs: 3, tuning: { memtableBytes: MEMTABLE } }, watch);
-  engine.writer().stall.pauseMs = () => 0;
-  for (; puts < 16_000; puts++) {
-    load(engine, puts, puts + 1);
-    const entries = engine.state.manifest.levels.map((level) =>
-      puts % 500 ? 0 : level.reduce((n, t) => n + t.entries, 0),
-    );
-    if (puts > 10_000 && puts % 500 === 0) {
-      worstShare = Math.max(worstShare, entries[5] / entries[6]);
+test(
+  'a writer that outruns compaction starves no level, and three jobs run side by side',
+  { tags: 'long' },
+  () => {
+    const random = seeded(1);
+    const running = new Set();
+    let [puts, mostAtOnce, worstShare] = [0, 0, 0];
+    const dueAt = new WeakMap();
+    const watch = {
+      // A job takes as long as 30 puts for each memtable that it reads, or until the writer waits.
+      holds(job) {
+        if (job.memtable) return false;
+        if (!dueAt.has(job)) dueAt.set(job, puts + memtablesIn(job) * 30);
+        mostAtOnce = Math.max(mostAtOnce, running.add(job).size);
+        return puts < dueAt.get(job) && !random.chance(0.002);
+      },
+      onJob: (job) => running.delete(job),
+    };
+    const engine = quickEngine({ compactionJobs: 3, tuning: { memtableBytes: MEMTABLE } }, watch);
+    engine.writer().stall.pauseMs = () => 0;
+    for (; puts < 16_000; puts++) {
+      load(engine, puts, puts + 1);
+      const entries = engine.state.manifest.levels.map((level) =>
+        puts % 500 ? 0 : level.reduce((n, t) => n + t.entries, 0),
+      );
+      if (puts > 10_000 && puts % 500 === 0) {
+        worstShare = Math.max(worstShare, entries[5] / entries[6]);
+      }
     }
-  }
-  expect(mostAtOnce).toBe(3);
-  expect(worstShare).toBeLessThan(0.35);
-  puts = Infinity;
-  expect(readAll(engine)).toHaveLength(16_000);
-});
+    expect(mostAtOnce).toBe(3);
+    expect(worstShare).toBeLessThan(0.35);
+    puts = Infinity;
+    expect(readAll(engine)).toHaveLength(16_000);
+  },
+);
 
 test('a pause grows in proportion to the backlog, and follows the speed of jobs', () => {
   const engine = quickEngine(
@@ -113,33 +117,37 @@ test('a pause grows in proportion to the backlog, and follows the speed of jobs'
   expect(pauseAt(40, 2.5e-6)).toBeCloseTo(c / 2);
 });
 
-test('a brief close does a bounded share of a large debt, and many of them pay it', () => {
-  const fs = new SimulatedDisk();
-  const tuning = { memtableBytes: MEMTABLE };
-  const loader = Engine.open('/db', { fs, tuning, groupCommit: true });
-  load(loader, 0, 5000);
-  loader.settle();
-  loader.writer().scheduler.stopCompacting();
-  load(loader, 5000, 7500);
-  loader.close('flush');
-  const runs = () =>
-    new Set(
-      Engine.open('/db', { fs, readOnly: true }).state.manifest.levels[0].map(({ run }) => run),
-    ).size;
-  expect(runs()).toBeGreaterThan(25);
-  const shares = Array.from({ length: 150 }, (_, i) => {
-    let memtables = 0;
-    const engine = Engine.open('/db', {
-      fs,
-      newRunner: watchedRunner({ onJob: (job) => (memtables += memtablesIn(job)) }),
+test(
+  'a brief close does a bounded share of a large debt, and many of them pay it',
+  { tags: 'long' },
+  () => {
+    const fs = new SimulatedDisk();
+    const tuning = { memtableBytes: MEMTABLE };
+    const loader = Engine.open('/db', { fs, tuning, groupCommit: true });
+    load(loader, 0, 5000);
+    loader.settle();
+    loader.writer().scheduler.stopCompacting();
+    load(loader, 5000, 7500);
+    loader.close('flush');
+    const runs = () =>
+      new Set(
+        Engine.open('/db', { fs, readOnly: true }).state.manifest.levels[0].map(({ run }) => run),
+      ).size;
+    expect(runs()).toBeGreaterThan(25);
+    const shares = Array.from({ length: 150 }, (_, i) => {
+      let memtables = 0;
+      const engine = Engine.open('/db', {
+        fs,
+        newRunner: watchedRunner({ onJob: (job) => (memtables += memtablesIn(job)) }),
+      });
+      engine.put(`one-shot ${i}`, 'v');
+      engine.close('brief');
+      return memtables;
     });
-    engine.put(`one-shot ${i}`, 'v');
-    engine.close('brief');
-    return memtables;
-  });
-  expect(Math.max(...shares)).toBeLessThanOrEqual(6);
-  expect(runs()).toBeLessThanOrEqual(8);
-});
+    expect(Math.max(...shares)).toBeLessThanOrEqual(6);
+    expect(runs()).toBeLessThanOrEqual(8);
+  },
+);
 
 describe('compact', () => {
   const tuning = { memtableBytes: MEMTABLE };
@@ -232,30 +240,38 @@ describe('policies', () => {
     return engine;
   }
 
-  test('tiering writes under half of what leveling does, and lazy leveling lies between', () => {
-    const [leveling, tiering, lazy] = POLICIES.map((mergePolicy) => {
-      const { flushBytes, compactionBytes } = loaded({ mergePolicy }).counters().tree;
-      return flushBytes + compactionBytes;
-    });
-    expect([tiering < leveling / 2, tiering < lazy, lazy < leveling]).toEqual([true, true, true]);
-  });
+  test(
+    'tiering writes under half of what leveling does, and lazy leveling lies between',
+    { tags: 'long' },
+    () => {
+      const [leveling, tiering, lazy] = POLICIES.map((mergePolicy) => {
+        const { flushBytes, compactionBytes } = loaded({ mergePolicy }).counters().tree;
+        return flushBytes + compactionBytes;
+      });
+      expect([tiering < leveling / 2, tiering < lazy, lazy < leveling]).toEqual([true, true, true]);
+    },
+  );
 
-  test('Monkey halves the blocks read for absent keys, in the same memory', () => {
-    const [uniform, monkey] = ['uniform', 'monkey'].map((filterPolicy) => {
-      const engine = loaded({ filterPolicy, bloomFpr: 0.05 });
-      expect(
-        engine.state.manifest.levels.filter(({ length }) => length > 0).length,
-      ).toBeGreaterThanOrEqual(4);
-      return {
-        bytes: tablesOf(engine).reduce((total, { filterBytes }) => total + filterBytes, 0),
-        blocks: counting(engine, 'blockSearches', () => {
-          for (let i = 30_000; i < 50_000; i++) engine.get(scattered(i));
-        }),
-      };
-    });
-    expect(monkey.blocks).toBeLessThan(uniform.blocks / 2);
-    expect(monkey.bytes / uniform.bytes).toBeLessThan(1.03);
-  });
+  test(
+    'Monkey halves the blocks read for absent keys, in the same memory',
+    { tags: 'long' },
+    () => {
+      const [uniform, monkey] = ['uniform', 'monkey'].map((filterPolicy) => {
+        const engine = loaded({ filterPolicy, bloomFpr: 0.05 });
+        expect(
+          engine.state.manifest.levels.filter(({ length }) => length > 0).length,
+        ).toBeGreaterThanOrEqual(4);
+        return {
+          bytes: tablesOf(engine).reduce((total, { filterBytes }) => total + filterBytes, 0),
+          blocks: counting(engine, 'blockSearches', () => {
+            for (let i = 30_000; i < 50_000; i++) engine.get(scattered(i));
+          }),
+        };
+      });
+      expect(monkey.blocks).toBeLessThan(uniform.blocks / 2);
+      expect(monkey.bytes / uniform.bytes).toBeLessThan(1.03);
+    },
+  );
 });
 
 test('at rest, a level 0 that is not yet full goes down only if that is cheap', () => {

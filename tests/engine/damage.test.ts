@@ -88,22 +88,28 @@ test.each(NAMES)(
   },
 );
 
-test.each(NAMES)('flipped and cut: repair of %s changes only keys that it lists', (name) => {
-  let saved = 0;
-  for (const { fs, isCut, offset } of harms(`/db/${name}`)) {
-    if (isCut && name.endsWith('.wal')) continue;
-    const { losses, keys } = finish(repair('/db', '/new', { fs }));
-    const [was, is] = [right, readOrError(fs, '/new')].map((pairs) => new Map(pairs));
-    const isListed = (key) =>
-      losses.some(({ first, last }) => !(first && key < `${first}`) && !(last && key > `${last}`));
-    const unlisted = [...was.keys(), ...is.keys()].filter(
-      (key) => was.get(key) !== is.get(key) && !isListed(key),
-    );
-    same([unlisted, keys], [[], is.size], `offset ${offset}`);
-    saved = Math.max(saved, keys);
-  }
-  expect(saved).toBeGreaterThanOrEqual(right.length - 1);
-});
+test.each(NAMES)(
+  'flipped and cut: repair of %s changes only keys that it lists',
+  { tags: 'long' },
+  (name) => {
+    let saved = 0;
+    for (const { fs, isCut, offset } of harms(`/db/${name}`)) {
+      if (isCut && name.endsWith('.wal')) continue;
+      const { losses, keys } = finish(repair('/db', '/new', { fs }));
+      const [was, is] = [right, readOrError(fs, '/new')].map((pairs) => new Map(pairs));
+      const isListed = (key) =>
+        losses.some(
+          ({ first, last }) => !(first && key < `${first}`) && !(last && key > `${last}`),
+        );
+      const unlisted = [...was.keys(), ...is.keys()].filter(
+        (key) => was.get(key) !== is.get(key) && !isListed(key),
+      );
+      same([unlisted, keys], [[], is.size], `offset ${offset}`);
+      saved = Math.max(saved, keys);
+    }
+    expect(saved).toBeGreaterThanOrEqual(right.length - 1);
+  },
+);
 
 test.each(NAMES.filter((name) => name !== 'MANIFEST'))(
   'flipped and cut: %s can be dumped',

@@ -197,7 +197,7 @@ function run(seed, configuration) {
   return reasons;
 }
 
-test.each(Object.keys(CONFIGURATIONS))('agrees with a sorted map: %s', (name) => {
+function check(name) {
   const seeds = process.env.LSM_SEEDS ? Array(Number(process.env.LSM_SEEDS)).keys() : [1, 2];
   const reasons = [...seeds].flatMap((seed) => {
     try {
@@ -208,4 +208,9 @@ test.each(Object.keys(CONFIGURATIONS))('agrees with a sorted map: %s', (name) =>
   });
   expect(reasons).toContain(name === 'one level' ? 'many small tables' : 'level 0 is full');
   if (name === 'blobs') expect(reasons).toContain('blob garbage');
-});
+}
+
+for (const name of Object.keys(CONFIGURATIONS)) {
+  const tags = ['blobs', 'weak filters'].includes(name) ? [] : ['long'];
+  test(`agrees with a sorted map: ${name}`, { tags }, () => check(name));
+}

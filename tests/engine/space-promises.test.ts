@@ -107,6 +107,7 @@ test.each(SEEDS)(
 
 test.each(POLICIES)(
   'a writer that outruns reclaiming is held to a multiple of what is alive: %s',
+  { tags: 'long' },
   (mergePolicy) => {
     // A compaction gets done only after the writer has looked many times, as on a busy machine.
     let looks = 0;

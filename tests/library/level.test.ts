@@ -11,7 +11,7 @@ function openLevel(options, path = newTreePath()) {
   return db;
 }
 
-test("passes abstract-level's own suite", () => {
+test("passes abstract-level's own suite", { tags: 'long' }, () => {
   const suite = `const { LsmLevel } = require('./dist/level.js'); let n = 0;
     require('abstract-level/test')({
       test: require('tape'),

@@ -40,17 +40,21 @@ test('opening, putting and closing again and again takes one small arena', async
   expect(made).toBeLessThan(200_000);
 });
 
-test('trees share their workers, and give back threads and arenas when idle', async () => {
-  const meters = await metersAfter(`
+test(
+  'trees share their workers, and give back threads and arenas when idle',
+  { tags: 'long' },
+  async () => {
+    const meters = await metersAfter(`
     const cores = require('os').availableParallelism();
     globalThis.trees = Array.from({ length: 8 }, (_, i) => LsmTree.open(path + i, { memtableBytes: 2 << 20 }));
     for (let i = 0; i < 350; i++) for (const tree of trees) tree.put('k' + i, 'v'.repeat(10_000));
     await until(() => meters.mostThreads > 0 && meters.threads === 0 && meters.live < 100_000);
     meters.isWithinCap = meters.mostThreads <= Math.max(4, cores);
     meters.keys = trees.reduce((keys, tree) => keys + tree.count(), 0);`);
-  expect(meters).toMatchObject({ threads: 0, isWithinCap: true, keys: 2800 });
-  expect(meters.live).toBeLessThan(100_000);
-});
+    expect(meters).toMatchObject({ threads: 0, isWithinCap: true, keys: 2800 });
+    expect(meters.live).toBeLessThan(100_000);
+  },
+);
 
 test('iterators and snapshots that are dropped let go of their files once collected', async () => {
   const { before, after } = await metersAfter(`

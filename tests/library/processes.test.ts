@@ -29,38 +29,46 @@ function expectWholeBatches(tree, atLeast) {
   expect([wrong, tree.count({ lt: 'a' })]).toEqual([[], Math.min(last, 500) * 20]);
 }
 
-test('SIGKILL in a loop, with the workers running, loses no commit that returned', async () => {
-  const [path, random] = [newTreePath(), seeded(1)];
-  for (let round = 0; round < 10; round++) {
-    const writer = start(program(path, WRITER));
-    await until(() => acknowledged(writer) > 0);
-    await delay(random.below(400));
-    await writer.kill();
-    const tree = LsmTree.open(path, { readOnly: round % 2 === 0 });
-    expectWholeBatches(tree, acknowledged(writer));
-    expect(tree.verify().problems).toEqual([]);
-    tree.close();
-  }
-});
+test(
+  'SIGKILL in a loop, with the workers running, loses no commit that returned',
+  { tags: 'long' },
+  async () => {
+    const [path, random] = [newTreePath(), seeded(1)];
+    for (let round = 0; round < 10; round++) {
+      const writer = start(program(path, WRITER));
+      await until(() => acknowledged(writer) > 0);
+      await delay(random.below(400));
+      await writer.kill();
+      const tree = LsmTree.open(path, { readOnly: round % 2 === 0 });
+      expectWholeBatches(tree, acknowledged(writer));
+      expect(tree.verify().problems).toEqual([]);
+      tree.close();
+    }
+  },
+);
 
-test('readers see whole batches, and keep their files, while a writer compacts', async () => {
-  const path = newTreePath();
-  const writer = start(program(path, WRITER));
-  await until(() => acknowledged(writer) > 2000);
-  const patient = openTree({ readOnly: true }, path).tree;
-  const [from, filesThen] = [acknowledged(writer), filesOf(path).length];
-  while (acknowledged(writer) < from + 15_000) {
-    const before = acknowledged(writer);
-    const reader = LsmTree.open(path, { readOnly: true });
-    await delay(20);
-    expectWholeBatches(reader, before);
-    reader.close();
-  }
-  expectWholeBatches(patient, 2000);
-  // The patient reader holds the files of its own moment, and none that came since.
-  expect(filesOf(path).length).toBeLessThan(filesThen + 150);
-  expect(writer.stderr).toBe('');
-});
+test(
+  'readers see whole batches, and keep their files, while a writer compacts',
+  { tags: 'long' },
+  async () => {
+    const path = newTreePath();
+    const writer = start(program(path, WRITER));
+    await until(() => acknowledged(writer) > 2000);
+    const patient = openTree({ readOnly: true }, path).tree;
+    const [from, filesThen] = [acknowledged(writer), filesOf(path).length];
+    while (acknowledged(writer) < from + 15_000) {
+      const before = acknowledged(writer);
+      const reader = LsmTree.open(path, { readOnly: true });
+      await delay(20);
+      expectWholeBatches(reader, before);
+      reader.close();
+    }
+    expectWholeBatches(patient, 2000);
+    // The patient reader holds the files of its own moment, and none that came since.
+    expect(filesOf(path).length).toBeLessThan(filesThen + 150);
+    expect(writer.stderr).toBe('');
+  },
+);
 
 test('a program that forgets close() exits by itself and loses nothing', () => {
   const path = newTreePath();

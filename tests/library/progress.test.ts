@@ -24,37 +24,41 @@ const levelsOf = (path) => JSON.parse(lsm(path, 'levels', '--json').stdout);
 const countersOf = (path) =>
   JSON.parse(lsm(path, 'dump', 'manifest', '--json').stdout.split('\n')[0]).counters;
 
-test('a trickle from two, after a burst, has the merge that is due done once', async () => {
-  const path = newTreePath();
-  const random = seeded(1);
-  const loader = LsmTree.open(path, { memtableBytes: 1 << 20 });
-  fill(loader, 8000, () => [padded(random.below(1e6)), random.bytes(1000)]);
-  loader.compact();
-  loader.close();
-  const before = countersOf(path);
-  const all = [0, 1].map((id) =>
-    sharer(
-      path,
-      `const tree = open();
+test(
+  'a trickle from two, after a burst, has the merge that is due done once',
+  { tags: 'long' },
+  async () => {
+    const path = newTreePath();
+    const random = seeded(1);
+    const loader = LsmTree.open(path, { memtableBytes: 1 << 20 });
+    fill(loader, 8000, () => [padded(random.below(1e6)), random.bytes(1000)]);
+    loader.compact();
+    loader.close();
+    const before = countersOf(path);
+    const all = [0, 1].map((id) =>
+      sharer(
+        path,
+        `const tree = open();
       for (let i = 0; i < 2400; i++) tree.put(String(Math.random()).slice(2, 8), require('crypto').randomBytes(1000));
       for (let i = 0; tree.stats().levels[0].runs > 3 || i < 40; i++, sleep(5)) tree.put('tick${id}', 'v');
       tree.close();`,
-    ),
-  );
-  expect(await endsOf(all)).toEqual(Array(2).fill([0, '']));
-  const after = countersOf(path);
-  expect(after.flushes - before.flushes).toBeLessThan(8);
-  // Every file that a job makes takes an id, also one that is thrown away.
-  const { levels } = levelsOf(path);
-  const ids = levels.flatMap(({ tables }) => tables.map(({ id }) => id));
-  expect(Math.max(...ids) - Math.min(...ids)).toBeLessThan(ids.length + 45);
-  const grown = (name) => after[name] - before[name];
-  expect(
-    (grown('log_bytes') + grown('flush_bytes') + grown('compaction_bytes')) / grown('user_bytes'),
-  ).toBeLessThan(7);
-});
+      ),
+    );
+    expect(await endsOf(all)).toEqual(Array(2).fill([0, '']));
+    const after = countersOf(path);
+    expect(after.flushes - before.flushes).toBeLessThan(8);
+    // Every file that a job makes takes an id, also one that is thrown away.
+    const { levels } = levelsOf(path);
+    const ids = levels.flatMap(({ tables }) => tables.map(({ id }) => id));
+    expect(Math.max(...ids) - Math.min(...ids)).toBeLessThan(ids.length + 45);
+    const grown = (name) => after[name] - before[name];
+    expect(
+      (grown('log_bytes') + grown('flush_bytes') + grown('compaction_bytes')) / grown('user_bytes'),
+    ).toBeLessThan(7);
+  },
+);
 
-test('processes that each live for one put leave few runs', async () => {
+test('processes that each live for one put leave few runs', { tags: 'long' }, async () => {
   const path = newTreePath();
   const all = [0, 1, 2, 3].map((id) =>
     sharer(
@@ -110,31 +114,35 @@ needsSignals.each([
   expect(tree.count({ gte: '0' })).toBe(14_000);
 });
 
-test('an import and a compact let another process write while they work', async () => {
-  const [path, file] = [newTreePath(), join(scratch(), 'in.jsonl')];
-  const value = 'v'.repeat(100);
-  fs.writeFileSync(
-    file,
-    lines(150_000, (i) => JSON.stringify({ key: padded((i * 7919) % 150_000), value })),
-  );
-  const { tree } = openTree({ shared: true }, path);
-  let writes = 0;
-  for (const command of [['import', file], ['compact']]) {
-    const running = start([LSM, path, ...command]);
-    const isAtWork = () =>
-      fs.readdirSync(path).filter((name) => name.endsWith('.sst')).length >
-      tree.stats().levels.reduce((sum, { tables }) => sum + tables, 0);
-    let duringWork = 0;
-    await until(() => {
-      const wasAtWork = isAtWork();
-      tree.put(`w${padded(writes++)}`, 'v');
-      if (wasAtWork && isAtWork()) duringWork++;
-      return running.child.exitCode !== null;
-    });
-    expect([await running.ended, running.stderr, duringWork > 1]).toEqual([0, '', true]);
-  }
-  expect([tree.count(), tree.verify().problems]).toEqual([150_000 + writes, []]);
-});
+test(
+  'an import and a compact let another process write while they work',
+  { tags: 'long' },
+  async () => {
+    const [path, file] = [newTreePath(), join(scratch(), 'in.jsonl')];
+    const value = 'v'.repeat(100);
+    fs.writeFileSync(
+      file,
+      lines(150_000, (i) => JSON.stringify({ key: padded((i * 7919) % 150_000), value })),
+    );
+    const { tree } = openTree({ shared: true }, path);
+    let writes = 0;
+    for (const command of [['import', file], ['compact']]) {
+      const running = start([LSM, path, ...command]);
+      const isAtWork = () =>
+        fs.readdirSync(path).filter((name) => name.endsWith('.sst')).length >
+        tree.stats().levels.reduce((sum, { tables }) => sum + tables, 0);
+      let duringWork = 0;
+      await until(() => {
+        const wasAtWork = isAtWork();
+        tree.put(`w${padded(writes++)}`, 'v');
+        if (wasAtWork && isAtWork()) duringWork++;
+        return running.child.exitCode !== null;
+      });
+      expect([await running.ended, running.stderr, duringWork > 1]).toEqual([0, '', true]);
+    }
+    expect([tree.count(), tree.verify().problems]).toEqual([150_000 + writes, []]);
+  },
+);
 
 test('what expires in an idle sharer goes, also after a one-shot', async () => {
   let nowMs = Date.now();

@@ -14,6 +14,7 @@ test.each([
   ['at close', 1500, 16_000],
 ])(
   'overwritten blobs give their space back %s: %d values of %d bytes',
+  { tags: 'long' },
   async (when, count, length) => {
     const { tree, path } = openTree({ blobThresholdBytes: 1024 });
     for (let round = 0; round <= 10; round++) {

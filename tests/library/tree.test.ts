@@ -207,18 +207,22 @@ test('a checkpoint has the unflushed writes and the level folders, and goes its 
   expect(openTree({}, copy).tree.verify()).toMatchObject({ problems: [], entries: 2 });
 });
 
-test('getMany with threads gives what get gives, values too large to send included', async () => {
-  const { tree } = openTree({ threads: 3, cacheBytes: 0 });
-  fill(tree, 20_000, (i) => [padded(i), i === 77 ? 'x'.repeat(3 << 20) : `v${i}`]);
-  tree.flush();
-  const keys = Array.from({ length: 5000 }, (_, i) => padded(i * 7));
-  for (let round = 0; round < 20; round++) {
-    tree.put(keys[round], 'newer');
-    tree.deleteRange(keys[100 + round], keys[101 + round]);
-    expect(tree.getMany(keys).join() === keys.map((key) => tree.get(key)).join()).toBe(true);
-    await new Promise((resolve) => setTimeout(resolve, 10));
-  }
-});
+test(
+  'getMany with threads gives what get gives, values too large to send included',
+  { tags: 'long' },
+  async () => {
+    const { tree } = openTree({ threads: 3, cacheBytes: 0 });
+    fill(tree, 20_000, (i) => [padded(i), i === 77 ? 'x'.repeat(3 << 20) : `v${i}`]);
+    tree.flush();
+    const keys = Array.from({ length: 5000 }, (_, i) => padded(i * 7));
+    for (let round = 0; round < 20; round++) {
+      tree.put(keys[round], 'newer');
+      tree.deleteRange(keys[100 + round], keys[101 + round]);
+      expect(tree.getMany(keys).join() === keys.map((key) => tree.get(key)).join()).toBe(true);
+      await new Promise((resolve) => setTimeout(resolve, 10));
+    }
+  },
+);
 
 test('a long scan gives each string as a get does, whatever bytes lie beside it', () => {
   const { tree } = openTree();

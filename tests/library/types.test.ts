@@ -23,24 +23,28 @@ function emitDeclarations(home) {
   expect(node([TSC], { cwd: home })).toMatchObject({ status: 0, stdout: '' });
 }
 
-test('the types take what is right and refuse what is wrong, under the strictest settings', () => {
-  const cwd = scratch();
-  const home = join(cwd, 'node_modules', 'lsm-store');
-  fs.cpSync(join(import.meta.dirname, 'typed'), cwd, { recursive: true });
-  fs.cpSync(join(ROOT, 'package.json'), join(home, 'package.json'));
-  for (const name of ['@types', 'abstract-level', 'keyv', 'unstorage']) {
-    fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
-  }
-  emitDeclarations(home);
+test(
+  'the types take what is right and refuse what is wrong, under the strictest settings',
+  { tags: 'long' },
+  () => {
+    const cwd = scratch();
+    const home = join(cwd, 'node_modules', 'lsm-store');
+    fs.cpSync(join(import.meta.dirname, 'typed'), cwd, { recursive: true });
+    fs.cpSync(join(ROOT, 'package.json'), join(home, 'package.json'));
+    for (const name of ['@types', 'abstract-level', 'keyv', 'unstorage']) {
+      fs.symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name), 'junction');
+    }
+    emitDeclarations(home);
 
-  const compilerOptions = {
-    module: 'nodenext',
-    strict: true,
-    exactOptionalPropertyTypes: true,
-    declaration: true,
-    noEmit: true,
-    skipLibCheck: true,
-  };
-  fs.writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  expect(node([TSC], { cwd })).toMatchObject({ status: 0, stdout: '' });
-});
+    const compilerOptions = {
+      module: 'nodenext',
+      strict: true,
+      exactOptionalPropertyTypes: true,
+      declaration: true,
+      noEmit: true,
+      skipLibCheck: true,
+    };
+    fs.writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+    expect(node([TSC], { cwd })).toMatchObject({ status: 0, stdout: '' });
+  },
+);

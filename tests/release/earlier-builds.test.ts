@@ -35,33 +35,37 @@ function oldTree(format) {
 }
 
 describe.runIf(hasHistory).each([1, 2])('the release of format %i', (format) => {
-  test('has trees that open here, refuses ours untouched, and takes their export', () => {
-    const old = releaseOf(format).lsm;
-    const path = newTreePath();
-    expect(
-      old(['-q', '--memtable-size=16K', path], `${SCRIPT}del-range key10 key12\n`).status,
-    ).toBe(0);
-    const exported = old([path, 'export']).stdout;
-    expect([exported.length > 100_000, lsm(path, 'export').stdout]).toEqual([true, exported]);
-    expect(old([path, 'verify']).status).toBe(0);
-    expect(pipe('set new 1\ndel new\n', path).status).toBe(0);
+  test(
+    'has trees that open here, refuses ours untouched, and takes their export',
+    { tags: 'long' },
+    () => {
+      const old = releaseOf(format).lsm;
+      const path = newTreePath();
+      expect(
+        old(['-q', '--memtable-size=16K', path], `${SCRIPT}del-range key10 key12\n`).status,
+      ).toBe(0);
+      const exported = old([path, 'export']).stdout;
+      expect([exported.length > 100_000, lsm(path, 'export').stdout]).toEqual([true, exported]);
+      expect(old([path, 'verify']).status).toBe(0);
+      expect(pipe('set new 1\ndel new\n', path).status).toBe(0);
 
-    const before = contentOf(path);
-    for (const command of [
-      ['get', 'key1'],
-      ['set', 'a', 'b'],
-      ['repair', newTreePath()],
-    ]) {
-      expect(old([path, ...command])).toMatchObject({
-        status: 1,
-        stderr: expect.stringContaining('format version 3'),
-      });
-    }
-    expect(contentOf(path)).toEqual(before);
-    const back = newTreePath();
-    old([back, 'import', '-'], lsm(path, 'export').stdout);
-    expect(old([back, 'export']).stdout).toBe(exported);
-  });
+      const before = contentOf(path);
+      for (const command of [
+        ['get', 'key1'],
+        ['set', 'a', 'b'],
+        ['repair', newTreePath()],
+      ]) {
+        expect(old([path, ...command])).toMatchObject({
+          status: 1,
+          stderr: expect.stringContaining('format version 3'),
+        });
+      }
+      expect(contentOf(path)).toEqual(before);
+      const back = newTreePath();
+      old([back, 'import', '-'], lsm(path, 'export').stdout);
+      expect(old([back, 'export']).stdout).toBe(exported);
+    },
+  );
 
   test('is refused once its tree is shared, so none of its writes is lost', () => {
     const { tree, path } = openTree({ shared: true }, oldTree(format));

@@ -211,55 +211,59 @@ test('the table has every flag', () => {
   expect(Object.keys(FLAGS)).toEqual(Object.keys(IMPORT_FLAGS));
 });
 
-test.each(Object.keys(LAYOUTS))('on %s, each pair of flags is applied or refused', async (name) => {
-  const [layout, cwd] = [LAYOUTS[name], scratch()];
-  const cases = [];
-  for (const [i, flags] of SETS.entries()) {
-    const on = Object.fromEntries(flags.map((flag) => [flag, true]));
-    const { text, pairs } = layout.write(on);
-    // With --format, the name misleads.
-    const extension = on.format ? (layout.format === 'ldb' ? 'csv' : 'ldb') : layout.format;
-    const file = layout.format ? `${i}.${extension}` : `folder-${Boolean(on.skipBad)}`;
-    if (layout.format) {
-      fs.writeFileSync(join(cwd, file), iconv.encode(text, on.charset ? 'koi8-r' : 'utf-8'));
-    } else if (!fs.existsSync(join(cwd, file))) await layout.make(join(cwd, file), on);
-    const field = (fieldName) => layout.field?.(fieldName, on) ?? fieldName;
-    const words = flags.map(
-      (flag) => `${longName(flag)} ${FLAGS[flag]({ ...layout, field, firstKey: pairs[0][0] })}`,
-    );
-    // A real import takes syncs. Each flag alone has one, and a pair shows its outcome in a dry run.
-    const isDry = flags.length > 1 || on.dryRun;
-    const command = `import ${file} ${words.join(' ')}${isDry ? ' --dry-run' : ''}`;
-    cases.push({ flags, on, ...outcome(on, pairs), command, isDry });
-  }
-  const input = cases
-    .map(({ command, isDry, present }) =>
-      [
-        present && `set -q ${present} old`,
-        command,
-        present && `del -q --if-value old ${present}`,
-        'scan -q',
-        !isDry && 'del-prefix --all -q',
-        'exists end',
-      ]
-        .map((line) => `${line || ''}\n`)
-        .join(''),
-    )
-    .join('');
-  const { stdout, stderr } = node([LSM, 'db', '--json'], { cwd, input });
-  const answers = stdout.split(/^.*"exists".*\n/m);
-
-  for (const [i, { flags, on, entries, command, isDry }] of cases.entries()) {
-    const error = new RegExp(`^error: .*\\(line ${6 * i + 2}\\)$`, 'im').exec(stderr)?.[0];
-    const [answer, ...stored] = answers[i].split('\n').filter(Boolean).map(JSON.parse);
-    const misfits = flags.filter((flag) => !layout.takes.includes(flag));
-    if (misfits.length > 0 || CONFLICTS.includes(flags.join()) || layout.refuses?.(on)) {
-      expect.soft(answer, command).toBeUndefined();
-      expect.soft(error ?? '', command).toMatch(/--[a-z]|no field|no array/);
-      continue;
+test.each(Object.keys(LAYOUTS))(
+  'on %s, each pair of flags is applied or refused',
+  { tags: 'long' },
+  async (name) => {
+    const [layout, cwd] = [LAYOUTS[name], scratch()];
+    const cases = [];
+    for (const [i, flags] of SETS.entries()) {
+      const on = Object.fromEntries(flags.map((flag) => [flag, true]));
+      const { text, pairs } = layout.write(on);
+      // With --format, the name misleads.
+      const extension = on.format ? (layout.format === 'ldb' ? 'csv' : 'ldb') : layout.format;
+      const file = layout.format ? `${i}.${extension}` : `folder-${Boolean(on.skipBad)}`;
+      if (layout.format) {
+        fs.writeFileSync(join(cwd, file), iconv.encode(text, on.charset ? 'koi8-r' : 'utf-8'));
+      } else if (!fs.existsSync(join(cwd, file))) await layout.make(join(cwd, file), on);
+      const field = (fieldName) => layout.field?.(fieldName, on) ?? fieldName;
+      const words = flags.map(
+        (flag) => `${longName(flag)} ${FLAGS[flag]({ ...layout, field, firstKey: pairs[0][0] })}`,
+      );
+      // A real import takes syncs. Each flag alone has one, and a pair shows its outcome in a dry run.
+      const isDry = flags.length > 1 || on.dryRun;
+      const command = `import ${file} ${words.join(' ')}${isDry ? ' --dry-run' : ''}`;
+      cases.push({ flags, on, ...outcome(on, pairs), command, isDry });
     }
-    expect
-      .soft({ error, stored, first: answer?.first }, command)
-      .toEqual(isDry ? { stored: [], first: entries } : { stored: entries });
-  }
-});
+    const input = cases
+      .map(({ command, isDry, present }) =>
+        [
+          present && `set -q ${present} old`,
+          command,
+          present && `del -q --if-value old ${present}`,
+          'scan -q',
+          !isDry && 'del-prefix --all -q',
+          'exists end',
+        ]
+          .map((line) => `${line || ''}\n`)
+          .join(''),
+      )
+      .join('');
+    const { stdout, stderr } = node([LSM, 'db', '--json'], { cwd, input });
+    const answers = stdout.split(/^.*"exists".*\n/m);
+
+    for (const [i, { flags, on, entries, command, isDry }] of cases.entries()) {
+      const error = new RegExp(`^error: .*\\(line ${6 * i + 2}\\)$`, 'im').exec(stderr)?.[0];
+      const [answer, ...stored] = answers[i].split('\n').filter(Boolean).map(JSON.parse);
+      const misfits = flags.filter((flag) => !layout.takes.includes(flag));
+      if (misfits.length > 0 || CONFLICTS.includes(flags.join()) || layout.refuses?.(on)) {
+        expect.soft(answer, command).toBeUndefined();
+        expect.soft(error ?? '', command).toMatch(/--[a-z]|no field|no array/);
+        continue;
+      }
+      expect
+        .soft({ error, stored, first: answer?.first }, command)
+        .toEqual(isDry ? { stored: [], first: entries } : { stored: entries });
+    }
+  },
+);

@@ -25,7 +25,7 @@ test.each([
   ['key.jsonl', /65,535 bytes/, '{"key": "', ['k', 200], '","value":""}'],
   ['whole.csv', /256 MiB/, 'id,a\n1,', ['\x01', 100], '\n'],
   ['record.jsonl', /344 MiB/, '{"key":"a","value":"', ['v', 2000]],
-])('%s is refused in bounded memory', (name, message, ...parts) => {
+])('%s is refused in bounded memory', { tags: 'long' }, (name, message, ...parts) => {
   const cwd = scratch();
   const flags = name.startsWith('whole') ? ['--key', 'id'] : [];
   fs.writeFileSync(join(cwd, `${name}.gz`), bomb(...parts));

@@ -7,7 +7,7 @@ import { filesOf, scratch } from '../support/folders.js';
 const keyOf = (i) => Math.imul(i, 0x9e3779b1);
 const WORKLOAD = `${lines(3000, (i) => `p ${keyOf(i)} ${i}`)}s\n${lines(500, (i) => `g ${keyOf(i * 7)}`)}r 0 99999999\n`;
 
-test('runs each combination, whose levels differ and whose answers agree', () => {
+test('runs each combination, whose levels differ and whose answers agree', { tags: 'long' }, () => {
   const TMPDIR = scratch();
   const sweeps = ['--sweep', 'ratio=3,6', '--sweep', 'merge-policy=leveling,tiering'];
   const { status, stdout } = node([LSM_TREE, '-b', '40', ...sweeps, '--json'], {

@@ -60,14 +60,18 @@ test.each(['', '-b 127 -l 10', '-r 2 -b 16', '-f 0.04', '-t 4', '-b 7 -l 1'])(
   },
 );
 
-test('threads give the same answers to long runs, in order, after all earlier writes', () => {
-  const { input, output } = generate(2, 40, 30_000);
-  expect(lsmTree(input, '-t', '3', '-b', '20000', '--cache-size', '64K').stdout === output).toBe(
-    true,
-  );
-});
+test(
+  'threads give the same answers to long runs, in order, after all earlier writes',
+  { tags: 'long' },
+  () => {
+    const { input, output } = generate(2, 40, 30_000);
+    expect(lsmTree(input, '-t', '3', '-b', '20000', '--cache-size', '64K').stdout === output).toBe(
+      true,
+    );
+  },
+);
 
-test('buffer size, height and ratio each change the levels', () => {
+test('buffer size, height and ratio each change the levels', { tags: 'long' }, () => {
   expect(shapeOf()).toBe('LVL0: 3000');
   expect(shapeOf('-b', '1000')).toBe('LVL0: 1000, LVL1: 2000');
   expect(shapeOf('-b', '100')).toBe('LVL0: 100, LVL1: 900, LVL2: 2000');
@@ -76,67 +80,75 @@ test('buffer size, height and ratio each change the levels', () => {
   expect(shapeOf('-b', '100', '-r', '2', '-t', '4')).toBe(shapeOf('-b', '100', '-r', '2'));
 });
 
-test.each([0.001, 0.01, 0.04, 0.2])('the measured false-positive rate is near -f %s', (rate) => {
-  const absent = lines(150_000, (i) => `g ${Math.imul(i, 0x85ebca6b) | 1}`);
-  for (const buffer of ['127', '5000']) {
-    const { stderr } = lsmTree(
-      `${puts(6000)}s\n${absent}`,
-      '-s',
-      '--metrics',
+test.each([0.001, 0.01, 0.04, 0.2])(
+  'the measured false-positive rate is near -f %s',
+  { tags: 'long' },
+  (rate) => {
+    const absent = lines(150_000, (i) => `g ${Math.imul(i, 0x85ebca6b) | 1}`);
+    for (const buffer of ['127', '5000']) {
+      const { stderr } = lsmTree(
+        `${puts(6000)}s\n${absent}`,
+        '-s',
+        '--metrics',
+        '-b',
+        buffer,
+        '-f',
+        `${rate}`,
+      );
+      expect(stderr).toMatch(
+        /puts: 6000 \(\d+ a second\)\ngets: 150000 [^]*flushes: [1-9][^]*blocks read: [1-9]/,
+      );
+      const measured = Number(/false-positive rate: (\S+)/.exec(stderr)[1]);
+      expect(measured).toBeGreaterThan(rate / 1.5);
+      expect(measured).toBeLessThan(rate * 1.5);
+    }
+  },
+);
+
+test(
+  "each level's files lie in its folder, across file systems, and the tree remembers them",
+  { tags: 'long' },
+  () => {
+    const [db, near] = [newTreePath(), join(scratch(), 'with-dash')];
+    const far = scratch(fs.existsSync('/dev/shm') ? '/dev/shm' : undefined);
+    lsmTree(
+      lines(2200, (i) => `p ${i} ${i}`),
+      '--db',
+      db,
       '-b',
-      buffer,
-      '-f',
-      `${rate}`,
+      '50',
+      '-r',
+      '2',
+      '-d',
+      `r1-2=${near},+4=${far}/`,
     );
-    expect(stderr).toMatch(
-      /puts: 6000 \(\d+ a second\)\ngets: 150000 [^]*flushes: [1-9][^]*blocks read: [1-9]/,
+    expect(lsmTree(`${puts(500)}g 1999\n`, '--db', db).stdout).toBe('1999\n');
+    const idsIn = (folder) =>
+      filesOf(folder, '.sst').map((path) => Number(/(\d+)\.sst$/.exec(path)[1]));
+    const { levels } = JSON.parse(lsm(db, 'levels', '--json').stdout);
+    const idsOf = (isIn) =>
+      levels
+        .filter(({ level }) => isIn(level + 1))
+        .flatMap(({ tables }) => tables.map(({ id }) => id))
+        .sort((a, b) => a - b);
+    expect([near, db, far].map(idsIn)).toEqual(
+      [(n) => n <= 2, (n) => n === 3, (n) => n >= 4].map(idsOf),
     );
-    const measured = Number(/false-positive rate: (\S+)/.exec(stderr)[1]);
-    expect(measured).toBeGreaterThan(rate / 1.5);
-    expect(measured).toBeLessThan(rate * 1.5);
-  }
-});
+    expect([near, db, far].every((folder) => idsIn(folder).length > 0)).toBe(true);
 
-test("each level's files lie in its folder, across file systems, and the tree remembers them", () => {
-  const [db, near] = [newTreePath(), join(scratch(), 'with-dash')];
-  const far = scratch(fs.existsSync('/dev/shm') ? '/dev/shm' : undefined);
-  lsmTree(
-    lines(2200, (i) => `p ${i} ${i}`),
-    '--db',
-    db,
-    '-b',
-    '50',
-    '-r',
-    '2',
-    '-d',
-    `r1-2=${near},+4=${far}/`,
-  );
-  expect(lsmTree(`${puts(500)}g 1999\n`, '--db', db).stdout).toBe('1999\n');
-  const idsIn = (folder) =>
-    filesOf(folder, '.sst').map((path) => Number(/(\d+)\.sst$/.exec(path)[1]));
-  const { levels } = JSON.parse(lsm(db, 'levels', '--json').stdout);
-  const idsOf = (isIn) =>
-    levels
-      .filter(({ level }) => isIn(level + 1))
-      .flatMap(({ tables }) => tables.map(({ id }) => id))
-      .sort((a, b) => a - b);
-  expect([near, db, far].map(idsIn)).toEqual(
-    [(n) => n <= 2, (n) => n === 3, (n) => n >= 4].map(idsOf),
-  );
-  expect([near, db, far].every((folder) => idsIn(folder).length > 0)).toBe(true);
+    // A temporary tree shares the folder, and takes only its own files with it.
+    const [before, TMPDIR] = [filesOf(far), scratch()];
+    node([LSM_TREE, '-b', '50', '-d', `+1=${far}`], { input: puts(500), env: { TMPDIR } });
+    expect([filesOf(far), filesOf(TMPDIR)]).toEqual([before, []]);
 
-  // A temporary tree shares the folder, and takes only its own files with it.
-  const [before, TMPDIR] = [filesOf(far), scratch()];
-  node([LSM_TREE, '-b', '50', '-d', `+1=${far}`], { input: puts(500), env: { TMPDIR } });
-  expect([filesOf(far), filesOf(TMPDIR)]).toEqual([before, []]);
-
-  fs.renameSync(near, `${near}-moved`);
-  expect(lsmTree('s\n', '--db', db)).toMatchObject({
-    status: 1,
-    stdout: '',
-    stderr: expect.stringContaining(near),
-  });
-});
+    fs.renameSync(near, `${near}-moved`);
+    expect(lsmTree('s\n', '--db', db)).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringContaining(near),
+    });
+  },
+);
 
 test('a file of many chunks loads in file order', () => {
   const path = join(scratch(), 'pairs.dat');
