@@ -21,8 +21,8 @@ const LEAST_PAUSE_MS = 1;
 const MOST_PAUSE_MS = 25;
 
 /**
- * Holds writers back when flushes, compactions or reclaiming fall behind. A pause follows from the backlog and
- * from how fast jobs have been, so a writer settles at the rate that the disk and the cores allow.
+ * Holds writers back when background work falls behind. A pause follows from the backlog and from
+ * how fast jobs have been, so a writer settles at the rate that the disk and the cores allow.
  * A commit is paid for before the next one starts its turn, so that no other process waits with us.
  */
 export class WriteStall {
