@@ -1,4 +1,5 @@
 import type { KeyRange } from '../engine/basics.js';
+import { keyspaceOf } from '../session/keyspace-keys.js';
 import { OtherTree } from '../session/other-tree.js';
 import { Importer, type PutPair } from './importer.js';
 import type { ImportOptions } from './options.js';
@@ -32,6 +33,9 @@ export function openTreeFolder(
         await pause(number);
       }
       importer.finish();
+      if (importer.offered === 0 && !options.match && keyspaceOf(options.codec)) {
+        options.warn('the other tree has no key in that keyspace');
+      }
       return importer;
     },
     close: () => tree.close(),
