@@ -42,6 +42,16 @@ test('gives what happens from the call on, within its bounds, through flushes', 
   ]);
 });
 
+test('gives nothing from before the call, though the log starts with a large commit', async () => {
+  const { tree } = openTree();
+  tree.put('large', 'v'.repeat(100_000));
+  tree.put('before', 'v');
+  const changes = tree.watch();
+  tree.put('after', 'v');
+  tree.put('end', '');
+  expect(await untilEnd(changes)).toEqual(['put after v']);
+});
+
 test("a keyspace's changes have its keys and values", async () => {
   const { tree } = openTree();
   const points = tree.keyspace('points');

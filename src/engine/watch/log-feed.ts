@@ -119,9 +119,10 @@ export class LogFeed {
     const { file, id, offset } = log;
     const restBytes = file.size() - offset;
     if (restBytes <= 0) return false;
-    let reader = this.read(log, this.listener ? Math.min(restBytes, CHUNK_BYTES) : restBytes);
+    const length = this.listener ? Math.min(restBytes, CHUNK_BYTES) : restBytes;
+    let reader = this.read(log, length);
     const wantedBytes = reader.claimedBytes();
-    if (wantedBytes > CHUNK_BYTES && wantedBytes <= restBytes) reader = this.read(log, wantedBytes);
+    if (wantedBytes > length && wantedBytes <= restBytes) reader = this.read(log, wantedBytes);
     while (reader.next()) {
       if (!this.listener) reader.skipToLast();
       if (reader.firstSeqno !== this.nextSeqno) this.reset();
