@@ -1,6 +1,7 @@
 // What another process does between two steps of ours.
 
-import { expect, test } from 'vitest';
+import disk from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { checkpoint } from '../../src/engine/mending/checkpoint.js';
 import { finish } from '../../src/engine/base/task.js';
 import { verify } from '../../src/engine/mending/verify.js';
@@ -8,6 +9,7 @@ import { Engine } from '../../src/engine/tree/engine.js';
 import { Ingestion } from '../../src/engine/tree/ingestion.js';
 import { LogFeed } from '../../src/engine/watch/log-feed.js';
 import { watchedRunner } from '../support/engines.js';
+import { newTreePath } from '../support/folders.js';
 import { readAll } from '../support/model.js';
 import { SimulatedDisk } from '../support/simulated-disk.js';
 
@@ -134,4 +136,24 @@ test.each([
   fs.onCall = keepAhead;
   call(reader);
   expect(puts).toBeLessThan(50);
+});
+
+test('a reader refreshes though a log goes between two looks at it, where inodes pass 2⁵³', () => {
+  const path = newTreePath();
+  const writer = Engine.open(path);
+  onTestFinished(() => writer.close());
+  writer.put('a', '1');
+  const reader = Engine.open(path, { readOnly: true });
+  onTestFinished(() => reader.close());
+  const { statSync } = disk;
+  const spy = vi.spyOn(disk, 'statSync').mockImplementation((file, options) => {
+    const stats = statSync(file, options);
+    if (!file.endsWith('.wal')) return stats;
+    spy.mockRestore();
+    writer.flush();
+    return Object.assign(stats, { ino: 2 ** 60 });
+  });
+  onTestFinished(() => spy.mockRestore());
+  reader.refresh();
+  expect([readAll(reader).join(), writer.counters().tree.flushes]).toEqual(['a,1', 1]);
 });

@@ -52,8 +52,10 @@ export class NodeFileSystem implements FileSystem {
 
   status(path: string): FileStatus | undefined {
     return attempt('reach', path, () => {
-      const stats = fs.statSync(path, { throwIfNoEntry: false });
-      return stats && statusOf(isExact(stats) ? stats : fs.statSync(path, { bigint: true }));
+      const quick = fs.statSync(path, { throwIfNoEntry: false });
+      if (!quick || isExact(quick)) return quick && statusOf(quick);
+      const exact = fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+      return exact && statusOf(exact);
     });
   }
 
