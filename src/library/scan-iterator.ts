@@ -16,8 +16,8 @@ export function textPairs(): Step<[string, string]> {
   return (scanner, remaining) => {
     if (place < end) scanner.checkOpen();
     else {
-      place = 0;
       end = 2 * readTexts(scanner, Math.min(remaining, given || 1), ahead);
+      place = 0;
       if (end === 0) return undefined;
     }
     given++;

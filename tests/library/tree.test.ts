@@ -238,7 +238,7 @@ test('a long scan gives each string as a get does, whatever bytes lie beside it'
   }
 });
 
-test('a scan that meets damage first gives every entry before it', () => {
+test('a scan that meets damage first gives every entry before it, and none after', () => {
   const { tree, path } = openTree({ blobThresholdBytes: 100, compression: 'none' });
   fill(tree, 5000, (i) => [padded(i), `value ${i}`.padEnd(100)]);
   tree.flush();
@@ -247,8 +247,10 @@ test('a scan that meets damage first gives every entry before it', () => {
   fs.writeSync(descriptor, 'x', fs.readFileSync(blobs).indexOf('value 4321'));
   fs.closeSync(descriptor);
   let count = 0;
+  const scan = tree.scan();
   expect(() => {
-    for (const [key] of tree.scan()) expect(key).toBe(padded(count++));
+    for (const [key] of scan) expect(key).toBe(padded(count++));
   }).toThrow(withCode('LSM_DAMAGED'));
   expect(count).toBe(4321);
+  expect(() => scan.next()).toThrow(LsmError);
 });
