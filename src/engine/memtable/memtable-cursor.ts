@@ -8,7 +8,7 @@ import { PileCursor, skipIn } from './pile-cursor.js';
 
 /** Together they walk a memtable as it was before `endSeqno`, whatever is added meanwhile. */
 export function cursorsOver(memtable: Memtable, endSeqno: number, reverse = false): SourceCursor[] {
-  const piles = memtable.list.order();
+  const piles = memtable.list.pilesForScan();
   const cursors: SourceCursor[] = [new ListCursor(memtable, endSeqno, reverse)];
   for (const pile of piles) cursors.push(new PileCursor(memtable, pile, endSeqno, reverse));
   return cursors;

@@ -34,6 +34,8 @@ const LONG_CHAIN = 32;
 const MOST_LINKED_AT_ONCE = 4096;
 /** So does the first split of so many, and a writer leaves a scan no more. */
 const PILE_NODES = 32_768;
+/** So many seeks in a pile cost about what linking it does. */
+const SCANS_BEFORE_LINKING = 4096;
 const LINE_WORDS = 16;
 const WARMED_WORDS = 3 * LINE_WORDS;
 
@@ -57,6 +59,7 @@ export class Skiplist implements Memory {
   /** By node, the versions of the long chains that have been searched, oldest first. */
   private chains: Map<number, number[]> | undefined = undefined;
   private piles: Pile[] = [];
+  private scansOfPiles = 0;
   warmed = 0;
   private nodesEnd: number;
   private versionsStart: number;
@@ -151,8 +154,22 @@ export class Skiplist implements Memory {
     this.warmed = sum;
   }
 
+  /** What a scan must walk beside the list. Each seeks in all, so many scans link them bit by bit. */
+  pilesForScan(): readonly Pile[] {
+    const { piles } = this;
+    this.order();
+    this.scansOfPiles = piles.length > 0 ? this.scansOfPiles + 1 : 0;
+    const nodes = this.scansOfPiles > SCANS_BEFORE_LINKING ? piles.pop()?.nodes : undefined;
+    if (!nodes) return piles;
+    // Copies, since earlier scans may still walk that pile.
+    const [part, rest] = [nodes.slice(0, MOST_LINKED_AT_ONCE), nodes.slice(MOST_LINKED_AT_ONCE)];
+    this.link(this.pileOf(part));
+    if (rest.length > 0) piles.push(this.pileOf(rest));
+    return piles;
+  }
+
   /** Makes every node part of the list, or of one of the piles that it returns. */
-  order(): readonly Pile[] {
+  private order(): readonly Pile[] {
     const { words, marks, piles } = this;
     const orderedCount = words[marks + ORDERED_COUNT];
     if (orderedCount === words[marks + NODE_COUNT]) return piles;
