@@ -23,8 +23,8 @@ export function checkLogsAreFree(fs: FileSystem, { files, manifest }: Listing): 
 export function unseenWriter(path: string): LsmError {
   return new LsmError(
     'LSM_LOCKED',
-    `${path} is open for writing in another process, which is of an earlier release or whose ` +
-      'lock file has been removed; close the tree there, or open it read-only',
+    `${path} is open for writing in another process, whose lock file has been removed or which ` +
+      'is of an earlier release; close the tree there, or open it read-only',
   );
 }
 
