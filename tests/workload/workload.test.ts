@@ -105,50 +105,47 @@ test.each([0.001, 0.01, 0.04, 0.2])(
   },
 );
 
-test(
-  "each level's files lie in its folder, across file systems, and the tree remembers them",
-  { tags: 'long' },
-  () => {
-    const [db, near] = [newTreePath(), join(scratch(), 'with-dash')];
-    const far = scratch(fs.existsSync('/dev/shm') ? '/dev/shm' : undefined);
-    lsmTree(
-      lines(2200, (i) => `p ${i} ${i}`),
-      '--db',
-      db,
-      '-b',
-      '50',
-      '-r',
-      '2',
-      '-d',
-      `r1-2=${near},+4=${far}/`,
-    );
-    expect(lsmTree(`${puts(500)}g 1999\n`, '--db', db).stdout).toBe('1999\n');
-    const idsIn = (folder) =>
-      filesOf(folder, '.sst').map((path) => Number(/(\d+)\.sst$/.exec(path)[1]));
-    const { levels } = JSON.parse(lsm(db, 'levels', '--json').stdout);
-    const idsOf = (isIn) =>
-      levels
-        .filter(({ level }) => isIn(level + 1))
-        .flatMap(({ tables }) => tables.map(({ id }) => id))
-        .sort((a, b) => a - b);
-    expect([near, db, far].map(idsIn)).toEqual(
-      [(n) => n <= 2, (n) => n === 3, (n) => n >= 4].map(idsOf),
-    );
-    expect([near, db, far].every((folder) => idsIn(folder).length > 0)).toBe(true);
+test("each level's files lie in its folder, and the tree remembers them", { tags: 'long' }, () => {
+  const [db, near] = [newTreePath(), join(scratch(), 'with-dash')];
+  // Only on Linux is this another file system. A table that changes folders is copied everywhere.
+  const far = scratch(fs.existsSync('/dev/shm') ? '/dev/shm' : undefined);
+  lsmTree(
+    lines(2200, (i) => `p ${i} ${i}`),
+    '--db',
+    db,
+    '-b',
+    '50',
+    '-r',
+    '2',
+    '-d',
+    `r1-2=${near},+4=${far}/`,
+  );
+  expect(lsmTree(`${puts(500)}g 1999\n`, '--db', db).stdout).toBe('1999\n');
+  const idsIn = (folder) =>
+    filesOf(folder, '.sst').map((path) => Number(/(\d+)\.sst$/.exec(path)[1]));
+  const { levels } = JSON.parse(lsm(db, 'levels', '--json').stdout);
+  const idsOf = (isIn) =>
+    levels
+      .filter(({ level }) => isIn(level + 1))
+      .flatMap(({ tables }) => tables.map(({ id }) => id))
+      .sort((a, b) => a - b);
+  expect([near, db, far].map(idsIn)).toEqual(
+    [(n) => n <= 2, (n) => n === 3, (n) => n >= 4].map(idsOf),
+  );
+  expect([near, db, far].every((folder) => idsIn(folder).length > 0)).toBe(true);
 
-    // A temporary tree shares the folder, and takes only its own files with it.
-    const [before, TMPDIR] = [filesOf(far), scratch()];
-    node([LSM_TREE, '-b', '50', '-d', `+1=${far}`], { input: puts(500), env: { TMPDIR } });
-    expect([filesOf(far), filesOf(TMPDIR)]).toEqual([before, []]);
+  // A temporary tree shares the folder, and takes only its own files with it.
+  const [before, TMPDIR] = [filesOf(far), scratch()];
+  node([LSM_TREE, '-b', '50', '-d', `+1=${far}`], { input: puts(500), env: { TMPDIR } });
+  expect([filesOf(far), filesOf(TMPDIR)]).toEqual([before, []]);
 
-    fs.renameSync(near, `${near}-moved`);
-    expect(lsmTree('s\n', '--db', db)).toMatchObject({
-      status: 1,
-      stdout: '',
-      stderr: expect.stringContaining(near),
-    });
-  },
-);
+  fs.renameSync(near, `${near}-moved`);
+  expect(lsmTree('s\n', '--db', db)).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringContaining(near),
+  });
+});
 
 test('a file of many chunks loads in file order', () => {
   const path = join(scratch(), 'pairs.dat');
