@@ -56,6 +56,26 @@ test(
   },
 );
 
+// Other systems' allocators free lazily, so their resident size proves nothing.
+test.runIf(process.platform === 'linux')(
+  'memtables that are given back leave the process, though later memory is still in use',
+  { tags: 'long' },
+  async () => {
+    const { freedBytes } = await metersAfter(`
+    // Once it has freed a block so large, glibc takes smaller ones from its heap.
+    Buffer.alloc(24 << 20);
+    gc();
+    await require('timers/promises').setTimeout(200);
+    const trees = Array.from({ length: 8 }, (_, i) => LsmTree.open(path + i));
+    for (const tree of trees) for (let i = 0; i < 120; i++) tree.put('k' + i, 'v'.repeat(100_000));
+    globalThis.later = Buffer.alloc(20 << 20);
+    const fullBytes = process.memoryUsage.rss();
+    for (const tree of trees.splice(0)) tree.close();
+    await until(() => (meters.freedBytes = fullBytes - process.memoryUsage.rss()) > 48e6);`);
+    expect(freedBytes).toBeGreaterThan(48e6);
+  },
+);
+
 test('iterators and snapshots that are dropped let go of their files once collected', async () => {
   const { before, after } = await metersAfter(`
     const tree = LsmTree.open(path);

@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../base/limits.js';
 import { IdleTimer } from '../base/timers.js';
 import { type Memtable, newArena } from './memtable.js';
-import { Skiplist } from './skiplist.js';
+import { type Arena, Skiplist } from './skiplist.js';
 
 const MAX_SPARE_ARENAS = 6;
 const IDLE_MS = 3500;
@@ -14,11 +14,11 @@ const BYTES_WORTH_A_COLLECTION = 16 * MIB;
  * thread that saw it has collected garbage, and a worker that allocates little hardly ever does.
  */
 class ArenaPool {
-  private readonly spare: SharedArrayBuffer[] = [];
+  private readonly spare: Arena[] = [];
   private readonly idleTimer = new IdleTimer(IDLE_MS, () => this.releaseAll());
   private uncollectedBytes = 0;
 
-  take(capacityBytes: number): SharedArrayBuffer {
+  take(capacityBytes: number): Arena {
     const bytes = Skiplist.arenaBytesFor(capacityBytes);
     const place = this.spare.findLastIndex(({ byteLength }) => byteLength === bytes);
     return place < 0 ? newArena(capacityBytes) : this.spare.splice(place, 1)[0];

@@ -1,10 +1,11 @@
 import type { Entry } from '../base/entry.js';
 import { hashKey } from '../base/hash.js';
+import { MIB } from '../base/limits.js';
 import { type RangeTombstone, RangeTombstones } from '../base/range-tombstones.js';
 import type { Slice } from '../base/slice.js';
 import type { OperationReader } from '../base/write-batch.js';
 import type { Gaps } from './gaps.js';
-import { MAX_ENTRY_OVERHEAD_BYTES, Skiplist } from './skiplist.js';
+import { type Arena, MAX_ENTRY_OVERHEAD_BYTES, Skiplist } from './skiplist.js';
 
 /** What a range tombstone counts for, which bounds how many a memtable collects. */
 const RANGE_TOMBSTONE_BYTES = 1024;
@@ -12,9 +13,16 @@ const RANGE_TOMBSTONE_BYTES = 1024;
 /** Keeps offsets within 31 bits, and is more than any memtable can have held. */
 const MAX_CAPACITY_BYTES = 1_950_000_000;
 
+/**
+ * glibc may take a block under 32 MiB from its heap, which cannot shrink past anything still in
+ * use. So a large arena asks for that much: it is unmapped when freed, and the rest is not touched.
+ */
+const LARGE_ARENA_BYTES = 4 * MIB;
+const LARGE_BUFFER_BYTES = process.platform === 'linux' ? 32 * MIB : 0;
+
 /** All that another thread needs to read a memtable in place. */
 export interface MemtableImage {
-  arena: SharedArrayBuffer;
+  arena: Arena;
   firstSeqno: number;
   endSeqno: number;
   newestPointSeqno: number;
@@ -27,8 +35,10 @@ export function roomNeeded(operationBytes: number, count: number): number {
   return operationBytes + count * MAX_ENTRY_OVERHEAD_BYTES;
 }
 
-export function newArena(capacityBytes: number): SharedArrayBuffer {
-  return new SharedArrayBuffer(Skiplist.arenaBytesFor(Math.min(capacityBytes, MAX_CAPACITY_BYTES)));
+export function newArena(capacityBytes: number): Arena {
+  const bytes = Skiplist.arenaBytesFor(Math.min(capacityBytes, MAX_CAPACITY_BYTES));
+  const bufferBytes = bytes < LARGE_ARENA_BYTES ? bytes : Math.max(bytes, LARGE_BUFFER_BYTES);
+  return new Int32Array(new SharedArrayBuffer(bufferBytes), 0, bytes / 4);
 }
 
 /** The writes with firstSeqno ≤ seqno < endSeqno, in memory. */
@@ -49,7 +59,7 @@ export class Memtable {
   private foldedCount = 0;
 
   constructor(
-    arena: SharedArrayBuffer | Skiplist,
+    arena: Arena | Skiplist,
     readonly firstSeqno: number,
   ) {
     this.list = arena instanceof Skiplist ? arena : new Skiplist(arena);
@@ -76,7 +86,7 @@ export class Memtable {
   }
 
   /** The same writes in a larger arena. This one stays as it is, for those who are reading it. */
-  copyInto(arena: SharedArrayBuffer): Memtable {
+  copyInto(arena: Arena): Memtable {
     const { list, firstSeqno } = this;
     const copy = Object.assign(new Memtable(arena, firstSeqno), this, {
       list: new Skiplist(arena),

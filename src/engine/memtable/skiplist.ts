@@ -47,6 +47,9 @@ function heightOf(n: number): number {
   return Math.min(MAX_HEIGHT, 1 + (Math.clz32(stir(n + 1)) >> 1));
 }
 
+/** The start of a buffer, which may be longer. */
+export type Arena = Int32Array<SharedArrayBuffer>;
+
 export class Skiplist implements Memory {
   readonly bytes: Buffer;
   readonly view: DataView;
@@ -65,10 +68,10 @@ export class Skiplist implements Memory {
   private versionsStart: number;
 
   /** Over a new or cleared arena; or, never to insert into, one that another has filled. */
-  constructor(readonly arena: SharedArrayBuffer) {
-    this.bytes = Buffer.from(arena);
-    this.view = new DataView(arena);
-    this.words = new Int32Array(arena);
+  constructor(readonly arena: Arena) {
+    this.bytes = Buffer.from(arena.buffer, 0, arena.byteLength);
+    this.view = new DataView(arena.buffer, 0, arena.byteLength);
+    this.words = arena;
     const buckets = 1 << (31 - Math.clz32(arena.byteLength / ARENA_BYTES_PER_BUCKET));
     this.bucketMask = buckets - 1;
     this.marks = buckets;
