@@ -71,8 +71,10 @@ const ROWS = {
     await Promise.all(dbs.map((db) => fill(db, data, order)));
     await setTimeout(10_000);
     const rssBytes = process.memoryUsage.rss();
+    await setTimeout(20_000);
+    const laterRssBytes = process.memoryUsage.rss();
     for (const db of dbs) await db.close();
-    return { rssBytes };
+    return { rssBytes, laterRssBytes };
   },
 
   async fill() {

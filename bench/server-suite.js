@@ -46,6 +46,7 @@ export function serverSuite({ folder, runs, count, rows }) {
   if (isWanted('idleTrees')) {
     const results = onFresh({ row: 'idleTrees' });
     print('Resident with 16 trees of 40 MB, ten seconds idle, MB', results, 'rssBytes', megabytes);
+    print('The same, thirty seconds idle, MB', results, 'laterRssBytes', megabytes);
   }
   if (isWanted('stream')) {
     for (const store of STORES) fresh(store, { row: 'fill' });
